@@ -1,0 +1,1 @@
+"""Electromagnetic fields in time, as differential-algebraic systems of known structure."""

@@ -1,0 +1,40 @@
+"""Array types and the few sparse-matrix idioms that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any  # a scipy sparse array; scipy ships no annotations for them
+
+
+def selection(size: int, picked: Array) -> Sparse:
+    """The columns of the identity that a mask or an array of indices picks."""
+    rows = np.flatnonzero(picked) if picked.dtype == bool else picked
+    ones = np.ones(len(rows), dtype=np.int64)
+    return sp.csr_array((ones, (rows, np.arange(len(rows)))), shape=(size, len(rows)))
+
+
+def mask_of(size: int, indices: Array) -> Array:
+    mask = np.zeros(size, dtype=bool)
+    mask[indices] = True
+    return mask
+
+
+def components(size: int, pairs: Array) -> Array:
+    """Label each of `size` vertices by its connected component in the graph with these edges."""
+    graph = sp.coo_array((np.ones(len(pairs), dtype=bool), (pairs[:, 0], pairs[:, 1])), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def row_maxima(matrix: Sparse) -> Array:
+    """The largest magnitude in each row; zero for an empty row."""
+    matrix = sp.csr_array(matrix)
+    maxima = np.zeros(matrix.shape[0])
+    filled = np.diff(matrix.indptr) > 0
+    if matrix.nnz:
+        maxima[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
+    return maxima

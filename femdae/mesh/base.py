@@ -1,0 +1,113 @@
+"""What simplex meshes and tensor grids have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError, unknown
+from femdae.mesh.topology import Topology
+
+UNITS = {
+    "km": 1e3,
+    "m": 1.0,
+    "cm": 1e-2,
+    "mm": 1e-3,
+    "um": 1e-6,
+    "µm": 1e-6,
+    "nm": 1e-9,
+    "in": 0.0254,
+    "mil": 2.54e-5,
+}
+
+GroupNames: TypeAlias = str | int | Sequence[str | int]
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A region (its members are cells) or a surface (its members are facets of the topology)."""
+
+    name: str  # the number as text, for a group without a name
+    number: int | None
+    members: Array  # ascending, without repeats; may be empty
+
+
+class Domain(ABC):
+    """A domain split into cells, with named regions and surfaces. Coordinates are held in metres."""
+
+    unit: str
+    symmetry: str | None  # None in 3D, else "axisymmetric" (x is r, y is z) or "planar"
+    depth: float  # of a planar model, in metres
+
+    @property
+    @abstractmethod
+    def topology(self) -> Topology: ...
+
+    @abstractmethod
+    def node_points(self) -> Array:
+        """Coordinates of the topology's nodes in metres, one row each."""
+
+    @property
+    @abstractmethod
+    def regions(self) -> Mapping[str, Group]: ...
+
+    @property
+    @abstractmethod
+    def surfaces(self) -> Mapping[str, Group]: ...
+
+    @abstractmethod
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """For points in metres: the cell that holds each (-1 outside) and its reference coordinates there."""
+
+    @abstractmethod
+    def refined(self, times: int = 1) -> "Domain":
+        """The domain with every edge halved, `times` times."""
+
+    @property
+    def dim(self) -> int:
+        return 3 if self.symmetry is None else 2
+
+    @property
+    def scale(self) -> float:
+        """Metres per unit."""
+        return UNITS[self.unit]
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.topology.cells)
+
+    def region(self, names: GroupNames, where: str = "") -> Array:
+        """The cells of one or more regions, each given by name or number."""
+        return _members(self.regions, names, "region", where)
+
+    def surface(self, names: GroupNames, where: str = "") -> Array:
+        """The facets of one or more surfaces, each given by name or number."""
+        return _members(self.surfaces, names, "surface", where)
+
+    def place(self, nodes: Array) -> str:
+        """The centre of these nodes in the mesh's unit, for messages."""
+        centre = self.node_points()[np.ravel(nodes)].mean(axis=0) / self.scale
+        return f"({', '.join(f'{x:.6g}' for x in centre)}) {self.unit}"
+
+
+def find_group(groups: Mapping[str, Group], name: str | int) -> Group | None:
+    """A name wins over a number that reads the same."""
+    return groups.get(str(name)) or next((g for g in groups.values() if str(g.number) == str(name)), None)
+
+
+def _members(groups: Mapping[str, Group], names: GroupNames, kind: str, where: str) -> Array:
+    found = [np.zeros(0, dtype=np.int64)]
+    for name in [names] if isinstance(names, str | int) else names:
+        group = find_group(groups, name)
+        if group is None:
+            raise unknown(kind, name, groups, where)
+        if not len(group.members):
+            raise InputError(
+                f"{where + ': ' if where else ''}the {kind} {name!r} is named in the mesh but holds no "
+                "elements. Assign entities to it in the mesher, or leave it out of the model."
+            )
+        found.append(group.members)
+    return found[1] if len(found) == 2 else np.unique(np.concatenate(found))

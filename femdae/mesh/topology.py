@@ -1,0 +1,111 @@
+"""Edges and faces of a mesh, with the integer matrices G, C and S that connect them.
+
+In two dimensions the faces are the cells themselves, and the facets are the edges.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    dim: int
+    node_count: int
+    cells: Array  # nodes of each cell
+    edges: Array  # nodes of each edge, from the lower number to the higher
+    faces: Array  # nodes of each face, ascending
+    cell_edges: Array
+    cell_faces: Array
+    face_edges: Array
+    curl_signs: Array  # of a face's edges, in the order of face_edges
+    divergence_signs: Array  # of a cell's faces: +1 where the face's normal points outwards
+
+    @cached_property
+    def G(self) -> Sparse:
+        return _incidence(self.edges, np.array([-1, 1]), self.node_count)
+
+    @cached_property
+    def C(self) -> Sparse:
+        return _incidence(self.face_edges, self.curl_signs, len(self.edges))
+
+    @cached_property
+    def S(self) -> Sparse:
+        if self.dim == 2:
+            return sp.csr_array((0, len(self.faces)), dtype=np.int64)
+        return _incidence(self.cell_faces, self.divergence_signs, len(self.faces))
+
+    @property
+    def facets(self) -> Array:
+        return self.faces if self.dim == 3 else self.edges
+
+    @property
+    def cell_facets(self) -> Array:
+        return self.cell_faces if self.dim == 3 else self.cell_edges
+
+    @cached_property
+    def cells_per_facet(self) -> Array:
+        """1 on the boundary and 2 inside; more means that cells overlap."""
+        return np.bincount(self.cell_facets.ravel(), minlength=len(self.facets))
+
+    def find_facets(self, nodes: Array) -> Array:
+        """The number of the facet with each row of nodes, or -1 where there is none."""
+        nodes = np.sort(np.asarray(nodes).reshape(-1, self.facets.shape[1]), axis=1)
+        near = np.flatnonzero(np.isin(self.facets[:, 0], nodes[:, 0]))
+        _, numbers = unique_rows(np.vstack([self.facets[near], nodes]))
+        facet_of = np.full(len(numbers), -1)
+        facet_of[numbers[: len(near)]] = near
+        return facet_of[numbers[len(near) :]]
+
+
+def simplex_topology(points: Array, cells: Array) -> Topology:
+    """For cells whose nodes ascend. Local edges and faces come in the order of `combinations`."""
+    dim = cells.shape[1] - 1
+    pairs, triples = (list(combinations(range(dim + 1), k)) for k in (2, 3))
+    edges, cell_edges = unique_rows(cells[:, pairs].reshape(-1, 2))
+    cell_edges = cell_edges.reshape(len(cells), -1)
+    around = [[pairs.index(pair) for pair in combinations(triple, 2)] for triple in triples]
+    if dim == 2:
+        faces, cell_faces, face_edges = cells, np.arange(len(cells))[:, None], cell_edges
+        outwards = np.zeros((len(cells), 0), dtype=np.int8)
+    else:
+        faces, numbers = unique_rows(cells[:, triples].reshape(-1, 3))
+        cell_faces = numbers.reshape(-1, 4)
+        face_edges = np.empty_like(faces)
+        face_edges[numbers] = cell_edges[:, around].reshape(-1, 3)
+        a, b, c = (points[cells[:, k]] - points[cells[:, 0]] for k in (1, 2, 3))
+        handedness = np.sign(np.einsum("ij,ij->i", np.cross(a, b), c)).astype(np.int8)
+        outwards = handedness[:, None] * np.array([-1, 1, -1, 1], dtype=np.int8)
+    signs = np.array([1, -1, 1])
+    return Topology(
+        dim, len(points), cells, edges, faces, cell_edges, cell_faces, face_edges, signs, outwards
+    )
+
+
+def unique_rows(rows: Array) -> tuple[Array, Array]:
+    """Like `np.unique(rows, axis=0, return_inverse=True)` for node numbers, and several times faster."""
+    if not len(rows):
+        return rows, np.zeros(0, dtype=np.int32)
+    base = int(rows.max()) + 1
+    keys = rows[:, 0].astype(np.int64)
+    for column in rows.T[1:]:
+        if (int(keys.max()) + 1) * base >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * base + column
+    order = np.argsort(keys)
+    keys = keys[order]
+    first = np.concatenate([[True], keys[1:] != keys[:-1]])
+    numbers = np.empty(len(rows), dtype=np.int32)
+    numbers[order] = np.cumsum(first, dtype=np.int32) - 1
+    return rows[order[first]], numbers
+
+
+def _incidence(columns: Array, signs: Array, width: int) -> Sparse:
+    data = np.broadcast_to(signs, columns.shape).astype(np.int64).ravel()
+    starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
+    return sp.csr_array((data, columns.astype(np.int32).ravel(), starts), shape=(len(columns), width))
