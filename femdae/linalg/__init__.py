@@ -1,0 +1,1 @@
+"""Factorise once, solve often."""

@@ -1,0 +1,99 @@
+"""Block elimination, so that only the core of a matrix reaches the sparse factorisation."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse
+from femdae.linalg.direct import Direct
+from femdae.linalg.krylov import WeaklyGauged
+from femdae.linalg.layout import Layout
+
+
+class Inverse(Protocol):
+    positive: bool  # a plain Cholesky factorisation, which needs no refinement
+
+    def solve(self, b: Array) -> Array: ...
+
+
+def invert(matrix: Sparse, layout: Layout, backend: str, previous: object = None) -> Inverse:
+    for mask in layout.eliminate:
+        block = matrix[mask][:, mask]
+        if not mask.all() and block.nnz == np.count_nonzero(block.diagonal()) == mask.sum():
+            return _Eliminated(matrix, mask, layout, backend, previous)
+    if layout.border is not None and not layout.border.all():
+        return _Bordered(matrix, layout.border, layout, backend, previous)
+    if layout.split is not None and layout.split.any() and not layout.split.all():
+        for first in (layout.split, ~layout.split):
+            if not matrix[first][:, ~first].count_nonzero():
+                return _Triangular(matrix, first, replace(layout, split=None), backend, previous)
+    if layout.semidefinite:
+        return WeaklyGauged(matrix, backend)
+    return Direct(matrix, backend, previous)
+
+
+class _TwoBlocks:
+    """[[A, B], [C, D]], where A belongs to the unknowns `first`."""
+
+    positive = False
+
+    def _cut(self, matrix: Sparse, first: Array) -> tuple[Sparse, Sparse, Sparse, Sparse]:
+        self._first, self._second = np.flatnonzero(first), np.flatnonzero(~first)
+        top, bottom = matrix[self._first], matrix[self._second]
+        return top[:, self._first], top[:, self._second], bottom[:, self._first], bottom[:, self._second]
+
+    def _join(self, first: Array, second: Array) -> Array:
+        x = np.empty(len(first) + len(second), dtype=np.result_type(first, second))
+        x[self._first], x[self._second] = first, second
+        return x
+
+
+class _Eliminated(_TwoBlocks):
+    """A is diagonal, so the Schur complement is sparse."""
+
+    def __init__(self, matrix: Sparse, mask: Array, layout: Layout, backend: str, previous: object) -> None:
+        A, B, self._C, D = self._cut(matrix, mask)
+        self._inverse = 1 / A.diagonal()
+        self._B = sp.diags_array(self._inverse) @ B
+        schur = sp.csr_array(D - self._C @ self._B)
+        self.core = invert(schur, layout.restricted(~mask), backend, getattr(previous, "core", None))
+
+    def solve(self, b: Array) -> Array:
+        first = self._inverse * b[self._first]
+        second = self.core.solve(b[self._second] - self._C @ first)
+        return self._join(first - self._B @ second, second)
+
+
+class _Bordered(_TwoBlocks):
+    """D is small, so the Schur complement costs one solve for each column of B that is not zero."""
+
+    def __init__(self, matrix: Sparse, border: Array, layout: Layout, backend: str, previous: object) -> None:
+        A, B, self._C, D = self._cut(matrix, ~border)
+        self.core = invert(A, layout.restricted(~border), backend, getattr(previous, "core", None))
+        self._coupled = np.unique(B.indices)
+        self._responses = np.zeros((len(self._coupled), A.shape[0]), dtype=A.dtype)
+        schur = D.toarray()
+        for k, column in enumerate(self._coupled):
+            self._responses[k] = self.core.solve(B[:, [column]].toarray().ravel())
+            schur[:, column] -= self._C @ self._responses[k]
+        self._schur = Direct(sp.csr_array(schur), "superlu")
+
+    def solve(self, b: Array) -> Array:
+        first = self.core.solve(b[self._first])
+        second = self._schur.solve(b[self._second] - self._C @ first)
+        return self._join(first - np.einsum("k,kn", second[self._coupled], self._responses), second)
+
+
+class _Triangular(_TwoBlocks):
+    """B is zero."""
+
+    def __init__(self, matrix: Sparse, first: Array, layout: Layout, backend: str, previous: object) -> None:
+        A, _, self._C, D = self._cut(matrix, first)
+        self.core = invert(A, layout.restricted(first), backend, getattr(previous, "core", None))
+        self.rest = invert(D, layout.restricted(~first), backend, getattr(previous, "rest", None))
+
+    def solve(self, b: Array) -> Array:
+        first = self.core.solve(b[self._first])
+        return self._join(first, self.rest.solve(b[self._second] - self._C @ first))

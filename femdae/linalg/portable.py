@@ -1,0 +1,66 @@
+"""The direct solvers that run on any processor: rslab, and scipy's SuperLU as the last resort."""
+
+from importlib.util import find_spec
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from femdae.arrays import Array, Sparse
+from femdae.errors import SingularError
+from femdae.linalg.memory import require_memory
+
+
+class Rslab:
+    name = "rslab"
+    install = "Install the wheel 'rslab'."
+
+    @staticmethod
+    def available() -> bool:
+        return find_spec("rslab") is not None
+
+    def __init__(self, matrix: Sparse, kind: str) -> None:
+        import rslab
+
+        self.kind = kind
+        try:
+            self._symbolic = rslab.analyze(matrix.tocsc(), path="lu" if kind == "general" else "ldlt")
+        except RuntimeError as error:
+            raise SingularError("a pivot is zero") from error
+        require_memory(self._symbolic.memory_plan(matrix.dtype.name)["peak_bytes"], matrix.shape[0])
+        self.refactor(matrix)
+
+    def refactor(self, matrix: Sparse) -> None:
+        try:
+            self._factor = self._symbolic.factor(matrix.tocsc())
+        except RuntimeError as error:
+            raise SingularError("a pivot is zero") from error
+
+    def solve(self, b: Array) -> Array:
+        return self._factor.solve(np.ascontiguousarray(b))
+
+
+class SuperLU:
+    name = "superlu"
+    install = "It comes with scipy."
+
+    @staticmethod
+    def available() -> bool:
+        return True
+
+    def __init__(self, matrix: Sparse, kind: str) -> None:
+        self.kind = kind
+        self.refactor(matrix)
+
+    def refactor(self, matrix: Sparse) -> None:
+        symmetric = {
+            "permc_spec": "MMD_AT_PLUS_A",
+            "diag_pivot_thresh": 0,
+            "options": {"SymmetricMode": True},
+        }
+        try:
+            self._factor = splu(matrix.tocsc(), **(symmetric if self.kind == "positive" else {}))
+        except RuntimeError as error:
+            raise SingularError("a pivot is zero") from error
+
+    def solve(self, b: Array) -> Array:
+        return self._factor.solve(b)

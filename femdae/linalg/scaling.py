@@ -1,0 +1,44 @@
+"""Equilibration, by powers of two so that it rounds nothing."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse, row_maxima
+
+
+def classify(matrix: Sparse) -> str:
+    """One of "positive" (symmetric with a positive diagonal, so probably definite), "symmetric", "general".
+
+    A complex matrix is "positive" if its diagonal lies in the first quadrant, as that of K + jωM does.
+    """
+    diagonal = matrix.diagonal()
+    probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[0])
+    probe /= np.sqrt(np.where(diagonal == 0, 1, np.abs(diagonal)))
+    if np.any(np.abs(matrix @ probe - probe @ matrix) > 1e-13 * (abs(matrix) @ probe)):
+        return "general"
+    positive = (diagonal.real >= 0) & (diagonal.imag >= 0) & (diagonal != 0)
+    return "positive" if positive.all() else "symmetric"
+
+
+def equilibrate(matrix: Sparse, kind: str = "general") -> tuple[Array, Array]:
+    """Factors for the rows and the columns that bring their largest entries near 1, keeping symmetry."""
+    if kind == "positive":
+        factors = _reciprocal(np.sqrt(np.abs(matrix.diagonal())))
+        return factors, factors
+    if kind == "symmetric":
+        factors = np.ones(matrix.shape[0])
+        for _ in range(6):
+            factors = factors * _reciprocal(np.sqrt(row_maxima(scaled(matrix, factors, factors))))
+        return factors, factors
+    rows = _reciprocal(row_maxima(matrix))
+    return rows, _reciprocal(row_maxima(scaled(matrix, rows, np.ones(matrix.shape[1])).T))
+
+
+def scaled(matrix: Sparse, rows: Array, columns: Array) -> Sparse:
+    data = matrix.data * np.repeat(rows, np.diff(matrix.indptr))
+    data *= columns[matrix.indices]
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _reciprocal(values: Array) -> Array:
+    return np.ldexp(1.0, -np.frexp(values)[1])

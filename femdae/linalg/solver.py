@@ -1,0 +1,93 @@
+"""A factorised matrix whose every solution is checked."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse
+from femdae.errors import SingularError, SolverError
+from femdae.linalg.blocks import invert
+from femdae.linalg.layout import Layout
+from femdae.linalg.scaling import equilibrate
+
+SMALL = 150  # up to this size, dense products and SuperLU beat the start-up of threaded libraries
+
+
+def compact(matrix: Sparse) -> Sparse:
+    """The form of a matrix that multiplies fastest."""
+    return matrix.toarray() if max(matrix.shape) <= SMALL else sp.csr_array(matrix)
+
+
+class Solver:
+    """Raises SingularError for a matrix that is singular in double precision, and never returns NaN.
+
+    `previous` is a solver for a matrix of much the same pattern. It gives up its symbolic factorisation.
+    """
+
+    def __init__(
+        self,
+        matrix: Sparse,
+        layout: Layout | None = None,
+        backend: str = "auto",
+        previous: "Solver | None" = None,
+    ) -> None:
+        layout = layout or Layout()
+        matrix = sp.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
+        self.size, self.dtype = matrix.shape[0], matrix.dtype
+        self.solves = 0
+        if not np.isfinite(matrix.data).all():
+            raise SolverError("The matrix holds infinite or undefined entries.")
+        if not self.size:
+            return
+        if self.size <= SMALL:
+            backend, layout = (
+                "superlu",
+                Layout(
+                    semidefinite=layout.semidefinite, border=layout.border if layout.semidefinite else None
+                ),
+            )
+        self._inverse = invert(matrix, layout, backend, getattr(previous, "_inverse", None))
+        self.positive = self._inverse.positive
+        self._rows, self._columns = equilibrate(matrix, "positive" if self.positive else "general")
+        self._matrix = compact(matrix)
+        self._magnitudes = None if self.positive else abs(self._matrix)
+        if not layout.semidefinite:
+            self._require_regular()
+
+    def solve(self, b: Array) -> Array:
+        if np.iscomplexobj(b) and self.dtype.kind != "c":
+            return self.solve(b.real) + 1j * self.solve(b.imag)
+        if not b.any():
+            return np.zeros(self.size, dtype=self.dtype)
+        self.solves += 1
+        x, last = self._inverse.solve(b), np.inf
+        for attempt in range(6):
+            residual = b - self._matrix @ x
+            size = np.abs(x / self._columns).max() + np.abs(self._rows * b).max()
+            if not np.isfinite(size):
+                raise SolverError("The solution is no longer finite: an input or the system itself blows up.")
+            error = overall = np.abs(self._rows * residual).max() / size
+            if self._magnitudes is not None:
+                # Rows of very different physical size must each hold, not only the largest.
+                terms = self._magnitudes @ np.abs(x) + np.abs(b)
+                error = (np.abs(residual) / (terms + 1e-12 * size / self._rows)).max()
+            if error < 1e-11 or error > last / 4 or attempt == 5:
+                break
+            x, last = x + self._inverse.solve(residual), error
+        if overall > 1e-8:
+            raise SingularError(f"the residual stays at {overall:.0e}")
+        return x
+
+    def _require_regular(self) -> None:
+        """One step of refinement is as large as the solution if, and only if, rounding decided it."""
+        b = np.random.default_rng(0).uniform(0.5, 1.5, self.size) / self._rows
+        with np.errstate(all="ignore"):
+            x = self._inverse.solve(b)
+            for _ in range(2):
+                correction = self._inverse.solve(b - self._matrix @ x)
+                x = x + correction
+                size = np.abs(x / self._columns).max()
+                if np.abs(correction / self._columns).max() < 1e-3 * size and (
+                    size < 1e15 or not self.positive
+                ):
+                    return
+        raise SingularError("its solutions are decided by rounding errors")
