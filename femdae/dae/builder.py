@@ -1,0 +1,155 @@
+"""Stack equations over named blocks into one system."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse
+from femdae.dae.expression import Expr, multiply
+from femdae.dae.inputs import Input, Inputs
+from femdae.dae.signals import Linear, Quadratic, Signals, State, Summand
+from femdae.dae.structure import Product, Structure
+from femdae.dae.system import Equations, Law, Nonlinear
+from femdae.errors import InputError
+from femdae.linalg.layout import Layout
+
+
+class Builder:
+    """Each block of unknowns owns as many equations as it has entries, which keeps symmetry visible."""
+
+    def __init__(self) -> None:
+        self._unknowns: dict[str, tuple[int, str]] = {}
+        self._border: set[str] = set()
+        self._inputs: list[Input] = []
+        self._laws: list[tuple[Expr, Law]] = []
+        self._rows: dict[str, list[Expr]] = defaultdict(list)
+        self._linear: dict[str, tuple[str, Expr]] = {}
+        self._sums: dict[str, tuple[str, list[tuple[Expr, Any]]]] = {}
+        self._places: dict[str, slice] = {}
+
+    def unknown(self, name: str, size: int, description: str, border: bool = False) -> Expr:
+        """`border` marks the few unknowns of ports and circuits, which come last."""
+        self._unknowns[name] = size, description
+        if border:
+            self._border.add(name)
+        return Expr.of(name, size)
+
+    def input(self, part: Input) -> Expr:
+        self._inputs.append(part)
+        return Expr.of(f"input {len(self._inputs) - 1}", part.size)
+
+    def nonlinear(self, law: Law, argument: Expr) -> Expr:
+        self._laws.append((argument, law))
+        return Expr.of(f"law {len(self._laws) - 1}", argument.size)
+
+    def equation(self, block: str, zero: Expr) -> None:
+        self._rows[block].append(zero)
+
+    def signal(self, name: str, unit: str, value: Expr) -> None:
+        if name in self._linear:
+            raise InputError(
+                f"Two signals would be called {name!r}. Rename a port, a probe or a circuit's node."
+            )
+        self._linear[name] = unit, value
+
+    def add_to_sum(
+        self, name: str, unit: str, argument: Expr, form: Sparse | Callable[[Array], float]
+    ) -> None:
+        """Add w' W w, or any function of w, to an energy or a loss."""
+        self._sums.setdefault(name, (unit, []))[1].append((argument, form))
+
+    def mask(self, block: str, picked: Array | None = None, start: int = 0) -> Array:
+        """Over all unknowns or equations: those of a block, or those that a mask picks from `start` on."""
+        place = self._place(block)
+        mask = np.zeros(self.size, dtype=bool)
+        if picked is None:
+            mask[place] = True
+        else:
+            mask[place.start + start : place.start + start + len(picked)] = picked
+        return mask
+
+    @property
+    def size(self) -> int:
+        return sum(size for size, _ in self._unknowns.values())
+
+    def linear(self, expression: Expr) -> Linear:
+        """An expression as an output. No block may be declared after this."""
+        return Linear(*(self._matrix([expression], order) for order in (0, 1)))
+
+    def build(self, structure: Structure) -> Equations:
+        n = self.size
+        names = sorted(self._unknowns, key=self._border.__contains__)
+        for name in names:
+            assert sum(rows.size for rows in self._rows[name]) == self._unknowns[name][0], name
+        rows = [zero for name in names for zero in self._rows[name]]
+        K, M = (self._matrix(rows, order) for order in (0, 1))
+        inputs = Inputs(self._inputs)
+        nonlinear = tuple(Nonlinear(self._matrix([w], 0)[:, : n + inputs.size], law) for w, law in self._laws)
+        border = sum((self.mask(name) for name in self._border), np.zeros(n, dtype=bool))
+        layout: Layout = replace(structure.layout, border=border if border.any() else None)
+        structure = replace(structure, layout=layout, products=self._products(rows))
+        blocks = {name: self._place(name) for name in names if self._unknowns[name][0]}
+        descriptions = {name: self._unknowns[name][1] for name in blocks}
+        matrices = M[:, :n], K[:, :n], M[:, n:], K[:, n:]
+        return Equations(*matrices, inputs, self._signals(), blocks, descriptions, nonlinear, structure)
+
+    def _signals(self) -> Signals:
+        def summand(argument: Expr, form: Any) -> Summand:
+            w = self.linear(argument)
+            if sp.issparse(form):
+                return Quadratic(w, form)
+
+            def value(state: State) -> float:
+                return form(w(state))
+
+            return value
+
+        units = {name: unit for name, (unit, _) in (*self._sums.items(), *self._linear.items())}
+        sums = tuple(tuple(summand(*term) for term in terms) for _, terms in self._sums.values())
+        rows = [value for _, value in self._linear.values()]
+        return Signals(units, sums, Linear(self._matrix(rows, 0), self._matrix(rows, 1)))
+
+    def _place(self, block: str) -> slice:
+        if not self._places:
+            sizes = {
+                name: self._unknowns[name][0]
+                for name in sorted(self._unknowns, key=self._border.__contains__)
+            }
+            sizes |= {f"input {k}": part.size for k, part in enumerate(self._inputs)}
+            sizes |= {f"law {k}": argument.size for k, (argument, _) in enumerate(self._laws)}
+            ends = np.cumsum(list(sizes.values())).tolist()
+            self._places = {
+                name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)
+            }
+            self._places[""] = slice(0, ends[-1])
+        return self._places[block]
+
+    def _matrix(self, rows: list[Expr], order: int) -> Sparse:
+        width = self._place("").stop
+        parts = []
+        for expression in rows or [Expr(0)]:
+            total = sp.csr_array((expression.size, width))
+            for term in expression.terms:
+                if term.order == order:
+                    block = multiply(term.factors)
+                    columns = block.indices + self._place(term.block).start
+                    block = sp.csr_array((term.coefficient * block.data, columns, block.indptr), total.shape)
+                    total = total + block if total.nnz else block
+            parts.append(total)
+        matrix = sp.vstack(parts, format="csr") if len(parts) > 1 else parts[0].copy()
+        matrix.eliminate_zeros()
+        if max(matrix.nnz, width) < 2**31:
+            matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+        return matrix
+
+    def _products(self, rows: list[Expr]) -> tuple[Product, ...]:
+        starts = np.cumsum([0] + [expression.size for expression in rows]).tolist()
+        return tuple(
+            Product(start, self._place(term.block).start, term.order, term.coefficient, term.factors)
+            for start, expression in zip(starts, rows, strict=False)
+            for term in expression.terms
+        )

@@ -1,0 +1,94 @@
+"""The inputs u(t) of a system."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError
+
+
+class Source(Protocol):
+    """A function of time, with its derivative from the right and the times of its kinks and jumps."""
+
+    def __call__(self, t: float) -> Any: ...
+
+    def slope(self, t: float) -> Any: ...
+
+    def corners(self, end: float) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """A user's callable as a source of `size` numbers."""
+
+    function: Callable[[float], Any]
+    size: int
+    what: str
+
+    def __call__(self, t: float) -> Array:
+        value = np.ravel(self.function(t))
+        if len(value) != self.size or value.dtype.kind not in "fiub" or not np.isfinite(value).all():
+            raise InputError(
+                f"{self.what} must give {self.size} finite real numbers; at t = {t:g} it gave {value}."
+            )
+        return value.astype(float)
+
+    def slope(self, t: float) -> Array:
+        """Its time scale is unknown, so take the one-sided difference that changes least with the step."""
+        start = self(t)
+
+        def difference(h: float) -> Array:
+            return (4 * self(t + h) - self(t + 2 * h) - 3 * start) / (2 * h)
+
+        steps = [h for h in 1e-2 * 0.13 ** np.arange(20) if h > 1e-13 * abs(t)]
+        slopes = [difference(h) for h in steps]
+        scale = max(float(np.abs(slope).max()) for slope in slopes) or 1.0
+        doubts = [
+            (np.abs(a - b).max() + 1e-15 * np.abs(start).max() / h) / (np.abs(b).max() + 1e-3 * scale)
+            for a, b, h in zip(slopes, slopes[1:], steps[1:], strict=False)
+        ]
+        return slopes[1 + int(np.argmin(doubts))]
+
+    def corners(self, end: float) -> Array:
+        return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    name: str
+    source: Source
+    size: int = 1
+    phasor: complex | Array | None = None  # the peak amplitude in the frequency domain
+
+
+class Inputs:
+    def __init__(self, inputs: Sequence[Input]) -> None:
+        self.parts = tuple(inputs)
+        self.size = sum(part.size for part in inputs)
+        self._scalar = all(part.size == 1 and not isinstance(part.source, Function) for part in inputs)
+
+    def __call__(self, t: float) -> Array:
+        values = [part.source(t) for part in self.parts]
+        return np.array(values, dtype=float) if self._scalar else np.hstack(values)
+
+    def slope(self, t: float) -> Array:
+        return np.hstack([np.zeros(0)] + [part.source.slope(t) for part in self.parts])
+
+    def corners(self, end: float) -> Array:
+        return np.unique(np.hstack([np.zeros(0)] + [part.source.corners(end) for part in self.parts]))
+
+    @property
+    def names(self) -> list[str]:
+        return [p.name if p.size == 1 else f"{p.name}[{k}]" for p in self.parts for k in range(p.size)]
+
+    def phasors(self) -> Array:
+        for part in self.parts:
+            if part.phasor is None:
+                raise InputError(
+                    f"{part.name}: in the frequency domain a drive is a number, its peak amplitude "
+                    "(in a netlist: AC and the amplitude). Replace the waveform, or solve in time."
+                )
+        return np.hstack([np.zeros(0, dtype=complex), *(np.full(p.size, p.phasor) for p in self.parts)])

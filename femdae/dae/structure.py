@@ -1,0 +1,59 @@
+"""What the author of a system knows about it beyond its matrices. All of it is optional."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from femdae.arrays import Array, Sparse
+from femdae.linalg.layout import Layout
+
+
+class Product(NamedTuple):
+    """A block of M (order 1) or K (order 0) as an unevaluated product, which can be formed without rounding."""
+
+    row: int
+    column: int
+    order: int
+    coefficient: float
+    factors: tuple[Sparse, ...]
+
+
+class Hidden(NamedTuple):
+    """Constraints on differential unknowns: `weights @ M` is a set of algebraic rows of K.
+
+    Then `weights @ K` are the hidden constraints. An inconsistent M x jumps along the columns of `jumps`.
+    """
+
+    weights: Sparse
+    jumps: Sparse
+
+
+class Theorem(NamedTuple):
+    """The index (None for a singular pencil) that follows from hypotheses checked on this very system."""
+
+    index: int | None
+    reason: str
+    differential: int | None = None  # the rank of M, where rows of M depend on each other
+    hidden: int = 0
+    defect: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    layout: Layout = field(default_factory=Layout)
+    # Rows that are integrals of differential equations: times s, they make s M + K symmetric.
+    integrated: Array | None = None
+    # Rows of K that vanish. In a steady state they keep the value of M x that they had at rest.
+    conserved: Array | None = None
+    # Rows and unknowns that a steady state leaves out, since no field depends on them.
+    steady_gauge: tuple[Array, Array] | None = None
+    no_steady_state: str = ""  # the reason, where there is none to compute
+    hidden: Hidden | None = None
+    theorem: Theorem | None = None
+    products: tuple[Product, ...] = ()
+    singular_cause: str = "an equation may be missing or repeated, or an unknown may appear in none"
+    index_two_causes: tuple[str, ...] = ()
+    # The first of two groups of unknowns, each of which drives only the other's rate, as leapfrog needs.
+    staggered: Array | None = None
+    # Builds a compiled leapfrog stepper from the step and the precision.
+    kernel: Callable[..., Any] | None = None

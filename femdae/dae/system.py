@@ -1,0 +1,213 @@
+"""The differential-algebraic system."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse
+from femdae.dae.inputs import Function, Input, Inputs
+from femdae.dae.signals import Signals
+from femdae.dae.structure import Structure
+from femdae.errors import InputError
+
+
+class Law(Protocol):
+    """A nonlinear map between two vectors of one size."""
+
+    name: str
+
+    def __call__(self, w: Array) -> Array: ...
+
+    def tangent(self, w: Array) -> Sparse: ...
+
+    def place(self, entry: int) -> str: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear:
+    argument: Sparse  # from (x, u) to the law's argument
+    law: Law
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """d/dt (M x + M_rest w) + K x + K_rest w = 0, where w = (u, f) holds the inputs and nonlinear terms."""
+
+    M: Sparse
+    K: Sparse
+    M_rest: Sparse
+    K_rest: Sparse
+    inputs: Inputs
+    signals: Signals
+    blocks: Mapping[str, slice]
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    nonlinear: tuple[Nonlinear, ...] = ()
+    structure: Structure = field(default_factory=Structure)
+    x0: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return self.M.shape[0]
+
+    def extend(self, x: Array, u: Array) -> Array:
+        """The vector z = (x, u, f)."""
+        z = np.concatenate([x, u])
+        if self.nonlinear:
+            z = np.concatenate([z] + [term.law(term.argument @ z) for term in self.nonlinear])
+        return z
+
+    def tangent(self, z: Array) -> Sparse:
+        """The derivative of (u, f) with respect to (x, u)."""
+        known = self.size + self.inputs.size
+        rows = [sp.eye_array(self.inputs.size, known, k=self.size)]
+        rows += [term.law.tangent(term.argument @ z[:known]) @ term.argument for term in self.nonlinear]
+        return sp.vstack(rows, format="csr")
+
+    def charge(self, z: Array) -> Array:
+        """The quantity under the derivative."""
+        return self.M @ z[: self.size] + self.M_rest @ z[self.size :]
+
+    def force(self, z: Array) -> Array:
+        """The other terms: the charge's rate is their negative."""
+        return self.K @ z[: self.size] + self.K_rest @ z[self.size :]
+
+    def terms(self, z: Array) -> Array:
+        """The size of the summands of `force`, row by row."""
+        return abs(self.K) @ np.abs(z[: self.size]) + abs(self.K_rest) @ np.abs(z[self.size :])
+
+    @cached_property
+    def differential_rows(self) -> Array:
+        return (np.diff(self.M.indptr) > 0) | (np.diff(self.M_rest.indptr) > 0)
+
+    def linearised(self, z: Array) -> tuple[Sparse, Sparse]:
+        if not self.nonlinear:
+            return self.M, self.K
+        tangent = self.tangent(z)[:, : self.size]
+        return sp.csr_array(self.M + self.M_rest @ tangent), sp.csr_array(self.K + self.K_rest @ tangent)
+
+
+class DAE:
+    """The system M x' + K x = r(t), with r = B0 u + B1 u'.
+
+    Give two square matrices (scipy sparse, or dense), and optionally the right-hand side `r`, a vector
+    or a function of time. With a matrix `B`, give the few inputs `u` instead: then r = B u.
+    `x0` is the default initial state.
+    """
+
+    def __init__(
+        self, M: Any, K: Any, r: Any = None, *, B: Any = None, u: Any = None, x0: Any = None
+    ) -> None:
+        M, K = _matrix(M, "M"), _matrix(K, "K")
+        size = M.shape[0]
+        if not size or M.shape != (size, size) or K.shape != M.shape:
+            raise InputError(f"M and K must be square and of one size; they are {M.shape} and {K.shape}.")
+        if (B is None) != (u is None) or (r is not None and u is not None):
+            raise InputError("Give the right-hand side either as r, or as the matrix B with its inputs u.")
+        if B is None:
+            name, source, B = "r", r, sp.eye_array(size, 0 if r is None else size, format="csr")
+        else:
+            name, source, B = "u", u, _matrix(B, "B")
+            if B.shape[0] != size:
+                raise InputError(f"B must have {size} rows, as M has; it has {B.shape[0]}.")
+        inputs = Inputs([] if source is None else _inputs(name, source, B.shape[1]))
+        start = None if x0 is None else checked_state(x0, size, "x0")
+        signals, blocks = Signals.none(size + inputs.size), {"x": slice(0, size)}
+        self._equations = Equations(M, K, sp.csr_array(B.shape), -B, inputs, signals, blocks, x0=start)
+
+    @classmethod
+    def _of(cls, equations: Equations) -> Any:
+        system = cls.__new__(cls)
+        system._equations = equations
+        return system
+
+    @property
+    def M(self) -> Sparse:
+        """Of a nonlinear system, this and K, B0 and B1 are linearised at rest."""
+        return self._matrices[0]
+
+    @property
+    def K(self) -> Sparse:
+        return self._matrices[1]
+
+    @property
+    def B0(self) -> Sparse:
+        return -self._on_inputs(self._equations.K_rest)
+
+    @property
+    def B1(self) -> Sparse:
+        return -self._on_inputs(self._equations.M_rest)
+
+    @property
+    def size(self) -> int:
+        return self._equations.size
+
+    @property
+    def blocks(self) -> dict[str, slice]:
+        """Where each named group of unknowns lies in x."""
+        return dict(self._equations.blocks)
+
+    @property
+    def inputs(self) -> list[str]:
+        return self._equations.inputs.names
+
+    @property
+    def signals(self) -> dict[str, str]:
+        """The names of the outputs, with their units."""
+        return dict(self._equations.signals.units)
+
+    def u(self, t: float) -> Array:
+        return self._equations.inputs(t)
+
+    def r(self, t: float) -> Array:
+        """At a corner of a waveform, u' is its derivative from the right."""
+        B1 = self.B1
+        return self.B0 @ self.u(t) + (B1 @ self._equations.inputs.slope(t) if B1.nnz else 0)
+
+    def __repr__(self) -> str:
+        blocks = ", ".join(f"{name}: {part.stop - part.start}" for name, part in self.blocks.items())
+        return f"<DAE of {self.size} unknowns ({blocks})>"
+
+    @cached_property
+    def _rest(self) -> Array:
+        return self._equations.extend(np.zeros(self.size), np.zeros(self._equations.inputs.size))
+
+    @cached_property
+    def _matrices(self) -> tuple[Sparse, Sparse]:
+        return self._equations.linearised(self._rest)
+
+    def _on_inputs(self, rest: Sparse) -> Sparse:
+        return sp.csr_array(rest @ self._equations.tangent(self._rest)[:, self.size :])
+
+
+def checked_state(x: Any, size: int, what: str) -> Array:
+    state = np.asarray(x)
+    if state.shape != (size,) or state.dtype.kind not in "fiu" or not np.isfinite(state).all():
+        raise InputError(
+            f"{what} must be {size} finite real numbers, one for each unknown; its shape is {state.shape}."
+        )
+    return state.astype(float)
+
+
+def _matrix(value: Any, name: str) -> Sparse:
+    try:
+        matrix = sp.csr_array(value if sp.issparse(value) else np.asarray(value))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a matrix of numbers: {error}") from error
+    if matrix.ndim != 2 or matrix.dtype.kind not in "fiub" or not np.isfinite(matrix.data).all():
+        raise InputError(f"{name} must be a two-dimensional matrix of finite real numbers.")
+    matrix = matrix.astype(float)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _inputs(name: str, source: Any, size: int) -> list[Input]:
+    if callable(source):
+        return [Input(name, Function(source, size, f"{name}(t)"), size)]
+    values = checked_state(np.ravel(source), size, name)
+    constant: Callable[[float], Array] = lambda t: values  # noqa: E731
+    return [Input(name, Function(constant, size, name), size, values)]
