@@ -1,0 +1,208 @@
+"""Formulas in one variable. The text is parsed into a tree of known operations and never run as Python."""
+
+import ast
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from femdae import limits
+from femdae.arrays import Array
+from femdae.errors import InputError, unknown
+from femdae.model import checks
+from femdae.model.constants import EPS0, MU0
+from femdae.model.operations import FUNCTIONS, OPERATORS, Operation
+from femdae.model.text import plain
+
+CONSTANTS = {"pi": math.pi, "e": math.e, "eps0": EPS0, "mu0": MU0}
+_SPELLINGS = str.maketrans({"^": "**", "π": "pi", "×": "*", "·": "*"})
+_SYMBOLS: dict[type, Operation] = {
+    ast.Add: OPERATORS["+"],
+    ast.Sub: OPERATORS["-"],
+    ast.Mult: OPERATORS["*"],
+    ast.Div: OPERATORS["/"],
+    ast.Pow: FUNCTIONS["pow"],
+    ast.Mod: FUNCTIONS["mod"],
+    ast.Lt: OPERATORS["<"],
+    ast.LtE: OPERATORS["<="],
+    ast.Gt: OPERATORS[">"],
+    ast.GtE: OPERATORS[">="],
+}
+_GRAMMAR = (
+    "Use numbers with a decimal point and no unit, + - * / ^ %, < <= > >=, round brackets and functions; "
+    "write 2*x, not 2x."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Apply:
+    operation: Operation
+    arguments: tuple["_Node", ...]
+
+
+_Node: TypeAlias = _Apply | float | str  # a string is the variable
+
+
+class Formula:
+    """A function of `variable`. Where it is undefined or overflows, it gives NaN or inf without a warning."""
+
+    def __init__(self, text: str, variable: str) -> None:
+        self.text, self.variable = text, variable
+        with checks.located(f"formula {checks.shown(text)}"):
+            self._tree = _parse(text, variable)
+        self._scalar = _closure(self._tree)
+        self.constant = self._tree if isinstance(self._tree, float) else None
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return Formula, (self.text, self.variable)
+
+    def __call__(self, x: Any) -> Array:
+        with np.errstate(all="ignore"):
+            return _evaluate(self._tree, np.asarray(x, dtype=float)) + np.zeros(np.shape(x))
+
+    def at(self, x: float) -> float:
+        """The value for one number, much faster than the call."""
+        try:
+            return self._scalar(float(x))
+        except (ArithmeticError, ValueError):
+            return float(self(x))
+
+    def with_derivative(self, x: Any) -> tuple[Array, Array]:
+        zeros = np.zeros(np.shape(x))
+        with np.errstate(all="ignore"):
+            value, derivative = _differentiate(self._tree, np.asarray(x, dtype=float))
+        return value + zeros, derivative + zeros
+
+    def overflows(self, x: Array) -> bool:
+        """Whether an intermediate result is too large, which can end as NaN just as a mistake does."""
+        try:
+            with np.errstate(all="ignore", over="raise"):
+                _evaluate(self._tree, x)
+        except FloatingPointError:
+            return True
+        return False
+
+    def branches(self) -> list[Callable[[Array], Array]]:
+        """Functions that change their value where the formula has a kink or a jump, inner ones first."""
+        return list(_branches(self._tree))
+
+
+def _parse(text: str, variable: str) -> _Node:
+    limits.require(len(text), limits.FORMULA_LENGTH, "characters", "Use a table instead.")
+    source = " ".join(plain(text).translate(_SPELLINGS).split())
+    if stray := re.search(r"[^A-Za-z0-9_ .,()+\-*/%<>=]", source):
+        raise InputError(f"the character {stray[0]!r} has no meaning here. {_GRAMMAR}")
+    # Python's parser only warns of a keyword glued to a number, as in "1if".
+    if re.search(r"\b[0-9.]+(e[-+]?[0-9]+)?(if|else|or|and|in|is|not|for)", source):
+        raise InputError(f"it cannot be read. {_GRAMMAR}")
+    try:
+        tree = ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"it cannot be read ({getattr(error, 'msg', error)}). {_GRAMMAR}") from None
+    # Beside the field strength E, an e is far more likely a slip than Euler's number.
+    constants = {name: value for name, value in CONSTANTS.items() if name != variable.lower()}
+    return _convert(tree, {variable: variable, **constants}, 0)
+
+
+def _too_deep() -> InputError:
+    return InputError(
+        f"it nests more operations than the limit of {limits.FORMULA_DEPTH}. "
+        "Group long sums in brackets, or use a table."
+    )
+
+
+def _convert(node: ast.expr, names: dict[str, _Node], depth: int) -> _Node:
+    if depth > limits.FORMULA_DEPTH:
+        raise _too_deep()
+
+    def inner(*children: ast.expr, deeper: int = 1) -> list[_Node]:
+        return [_convert(child, names, depth + deeper) for child in children]
+
+    match node:
+        case ast.Constant(value) if checks.is_number(value):
+            return checks.number(value, "each number")
+        case ast.Name(name):
+            if name not in names:
+                raise unknown("name", name, names)
+            return names[name]
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return inner(operand)[0]
+        case ast.UnaryOp(ast.USub(), operand):
+            return _apply(OPERATORS["negate"], *inner(operand))
+        case ast.BinOp(left, symbol, right) if type(symbol) in _SYMBOLS:
+            return _apply(_SYMBOLS[type(symbol)], *inner(left, right))
+        case ast.IfExp(test, body, otherwise):
+            return _apply(FUNCTIONS["where"], *inner(test, body, otherwise))
+        case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() as symbol], [right]):
+            return _apply(_SYMBOLS[type(symbol)], *inner(left, right))
+        case ast.Compare(left, [first, second], [middle, right]) if not _compares(middle):
+            # The middle is used twice, so comparisons nested in it would double the work at each level.
+            halves = inner(ast.Compare(left, [first], [middle]), ast.Compare(middle, [second], [right]))
+            return _apply(OPERATORS["*"], *halves)
+        case ast.Call(ast.Name("min" | "max" as name), [_, _, *more] as arguments, []):
+            extreme = FUNCTIONS[name]
+            return reduce(lambda a, b: _apply(extreme, a, b), inner(*arguments, deeper=1 + len(more)))
+        case ast.Call(ast.Name(name), arguments, []):
+            if name not in FUNCTIONS:
+                raise unknown("function", name, FUNCTIONS)
+            if len(arguments) != (arity := FUNCTIONS[name].arity):
+                raise InputError(f"{name} takes {arity} argument(s), not {len(arguments)}. {_GRAMMAR}")
+            return _apply(FUNCTIONS[name], *inner(*arguments))
+    raise InputError(f"it holds something other than arithmetic. {_GRAMMAR}")
+
+
+def _compares(node: ast.expr) -> bool:
+    return any(isinstance(part, ast.Compare) for part in ast.walk(node))
+
+
+def _apply(operation: Operation, *arguments: _Node) -> _Node:
+    if all(isinstance(argument, float) for argument in arguments):
+        with np.errstate(all="ignore"):
+            return float(operation.array(*np.array(arguments)))
+    return _Apply(operation, arguments)
+
+
+def _evaluate(node: _Node, x: Array) -> Any:
+    if isinstance(node, _Apply):
+        return node.operation.array(*[_evaluate(argument, x) for argument in node.arguments])
+    return np.float64(node) if isinstance(node, float) else x
+
+
+def _differentiate(node: _Node, x: Array) -> tuple[Any, Any]:
+    if not isinstance(node, _Apply):
+        return _evaluate(node, x), np.float64(isinstance(node, str))
+    values, derivatives = zip(*[_differentiate(argument, x) for argument in node.arguments], strict=True)
+    return node.operation.array(*values), node.operation.derivative(*values, *derivatives)
+
+
+def _closure(node: _Node) -> Callable[[float], float]:
+    if not isinstance(node, _Apply):
+        return (lambda _: node) if isinstance(node, float) else float
+    function = node.operation.scalar
+    match [_closure(argument) for argument in node.arguments]:
+        case [a]:
+            return lambda x: function(a(x))
+        case [a, b]:
+            return lambda x: function(a(x), b(x))
+        case parts:
+            return lambda x: function(*[part(x) for part in parts])
+
+
+def _branches(node: _Node) -> Iterator[Callable[[Array], Array]]:
+    if not isinstance(node, _Apply):
+        return
+    for argument in node.arguments:
+        yield from _branches(argument)
+    if (branch := node.operation.branch) is not None:
+
+        def state(x: Array) -> Array:
+            with np.errstate(all="ignore"):
+                return np.nan_to_num(branch(*[_evaluate(argument, x) for argument in node.arguments]))
+
+        yield state

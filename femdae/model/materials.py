@@ -1,0 +1,134 @@
+"""Materials: permittivity, permeability and conductivity."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError
+from femdae.model import checks
+from femdae.model.constants import EPS0, MU0
+from femdae.model.formula import Formula
+from femdae.model.headers import CONDUCTIVITY, FIELD_B, FIELD_E, FIELD_H, PERMITTIVITY, Quantity
+from femdae.model.laws import BHCurve, FieldLaw, FormulaLaw, FunctionLaw, TableLaw
+from femdae.model.tables import as_table
+
+TensorLike: TypeAlias = float | Sequence[float] | Sequence[Sequence[float]] | Array
+LawLike: TypeAlias = str | Callable[[Any], Any] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Material:
+    """D = eps0 eps_r E, J = sigma E, and B = mu0 mu_r H + remanence or B on the curve `bh`.
+
+    `eps_r`, `mu_r` and `sigma` (S/m) are each a number, three diagonal entries or a 3x3 tensor. `eps_r` and
+    `sigma` may instead depend on the field strength in V/m: a formula in E, a callable, {"points": ...} or
+    {"file": ...}. `bh` is a table of H (A/m) and B (T). `remanence` is a vector in T. In axisymmetry,
+    components are ordered (r, theta, z).
+
+    `permittivity`, `conductivity` and `reluctivity` hold the result in SI: a 3x3 array, or a nonlinear law.
+    """
+
+    eps_r: TensorLike | LawLike = 1.0
+    mu_r: TensorLike = 1.0
+    sigma: TensorLike | LawLike = 0.0
+    bh: Mapping[str, Any] | str | os.PathLike[str] | Sequence[Sequence[float]] | Array | BHCurve | None = None
+    remanence: Sequence[float] | None = None
+    permittivity: Array | FieldLaw = field(init=False, repr=False, compare=False)
+    conductivity: Array | FieldLaw = field(init=False, repr=False, compare=False)
+    reluctivity: Array | BHCurve = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        eps_r, permittivity = _coefficient(self.eps_r, PERMITTIVITY, EPS0)
+        sigma, conductivity = _coefficient(self.sigma, CONDUCTIVITY, 1.0)
+        mu_r, permeability = _tensor(self.mu_r, "mu_r")
+        checks.settle(self, eps_r=eps_r, permittivity=permittivity, sigma=sigma, conductivity=conductivity)
+        checks.settle(self, mu_r=mu_r, reluctivity=_read_only(np.linalg.inv(permeability) / MU0))
+        if self.remanence is not None:
+            checks.settle(self, remanence=checks.vector(self.remanence, "remanence"))
+        if self.bh is None:
+            return
+        if mu_r != 1:
+            raise InputError("bh and mu_r both set the permeability. Give only one of them.")
+        if self.remanence is not None:
+            raise InputError("bh cannot be combined with remanence. Describe a magnet by mu_r and remanence.")
+        with checks.located("bh"):
+            curve = self.bh if isinstance(self.bh, BHCurve) else BHCurve(as_table(self.bh, FIELD_H, FIELD_B))
+        checks.settle(self, bh=curve, reluctivity=curve)
+
+
+def nonlinear_keys(material: Material) -> list[str]:
+    laws = {"eps_r": material.permittivity, "sigma": material.conductivity, "bh": material.reluctivity}
+    return [key for key, law in laws.items() if not isinstance(law, np.ndarray)]
+
+
+def _coefficient(value: Any, quantity: Quantity, scale: float) -> tuple[Any, Array | FieldLaw]:
+    """The argument in a form that cannot change, and what it means in SI."""
+    key = quantity.symbol
+    law: FieldLaw
+    if isinstance(value, FieldLaw):
+        if value.scale != scale:
+            raise InputError(f"{key} was given the law of another property, {value.name}.")
+        law = value
+    elif isinstance(value, str):
+        with checks.located(key):
+            formula = Formula(value, "E")
+        if formula.constant is not None:
+            return value, _read_only(scale * _tensor(formula.constant, key)[1])
+        law = FormulaLaw(formula, key, scale)
+    elif isinstance(value, Mapping | os.PathLike):
+        with checks.located(key):
+            value = law = TableLaw(as_table(value, FIELD_E, quantity), key, scale)
+    elif callable(value):
+        law = FunctionLaw(value, key, scale)
+    else:
+        value, tensor = _tensor(value, key)
+        return value, _read_only(scale * tensor)
+    start = float(law(0.0)[0])
+    if not np.isfinite(start) or (start == 0 and key != "sigma"):
+        raise InputError(f"{law.name} is {start:g} at E = 0. Give it a finite, positive value there.")
+    return value, law
+
+
+def _tensor(value: Any, key: str) -> tuple[Any, Array]:
+    if not checks.is_list(value):
+        value = (checks.not_negative if key == "sigma" else checks.positive)(value, key)
+        tensor = value * np.eye(3)
+    elif len(value) != 3:
+        hint = " For a table, write { points = ... }." if key != "mu_r" else " For a curve, use bh."
+        raise InputError(
+            f"{checks.wrong(key, 'a number, three diagonal entries or a 3x3 tensor', value)}{hint}"
+        )
+    elif any(map(checks.is_list, value)):
+        value = tuple(checks.vector(row, f"each row of the tensor {key}") for row in value)
+        tensor = np.array(value)
+    else:
+        value = checks.vector(value, key)
+        tensor = np.diag(value)
+    size = np.abs(tensor).max()
+    if size == 0 and key == "sigma":
+        return value, tensor
+    if size and not 1e-100 < size < 1e100:
+        raise checks.wrong(key, "between 1e-100 and 1e100", value)
+    if np.abs(tensor - tensor.T).max() > 1e-9 * size:
+        raise checks.wrong(key, "a symmetric tensor", value)
+    tensor = (tensor + tensor.T) / 2
+    # Scaling to a unit diagonal keeps a strong anisotropy along the axes from passing for singularity.
+    roots = np.sqrt(np.maximum(np.diag(tensor), 1e-100))
+    least = np.linalg.eigvalsh(tensor / np.outer(roots, roots))[0]
+    if key == "sigma" and abs(least) <= 1e-14:
+        raise InputError(
+            f"sigma = {checks.shown(value)} conducts in some directions and not at all in another. "
+            "Give that direction a small conductivity, such as a millionth of the largest."
+        )
+    if least <= 1e-14:
+        raise checks.wrong(key, "positive definite (positive in every direction)", value)
+    return value, tensor
+
+
+def _read_only(tensor: Array) -> Array:
+    tensor.setflags(write=False)
+    return tensor

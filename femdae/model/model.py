@@ -1,0 +1,209 @@
+"""The model: a mesh with everything that the user states about it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError
+from femdae.mesh.base import Domain
+from femdae.model import checks
+from femdae.model.materials import Material
+from femdae.model.ports import Coil, Lumped, Port
+from femdae.model.walls import KINDS, Walls, resolve_walls
+
+if TYPE_CHECKING:
+    from femdae.dae.circuit import Element
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A mesh with its materials, boundaries, ports, probes and circuit, checked against each other.
+
+    `materials` and `boundaries` are keyed by the names or numbers of the mesh's groups. A boundary is
+    "electric", "magnetic" (as are outer surfaces not named) or "insulating". `probes` are points in the
+    mesh's unit. `circuit` is the text of a netlist, or the `Path` of a file that holds one.
+    """
+
+    mesh: Domain
+    materials: Mapping[Any, Material]
+    boundaries: Mapping[Any, str] = field(default_factory=dict)
+    ports: Mapping[str, Port] = field(default_factory=dict)
+    probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    circuit: str | os.PathLike[str] | None = None
+    cell_material: Array = field(init=False, repr=False)  # indices into list(materials.values())
+    probe_cells: Array = field(init=False, repr=False)
+    probe_coordinates: Array = field(init=False, repr=False)  # within the reference cell
+    elements: tuple["Element", ...] = field(init=False, repr=False, default=())
+    _walls: Walls = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        mesh = self.mesh
+        if not isinstance(mesh, Domain):
+            raise checks.wrong("mesh", "a Grid or the result of read_mesh", mesh)
+        checks.settle(
+            self,
+            materials=_entries(self.materials, "materials", checks.group_name, _material),
+            boundaries=_entries(self.boundaries, "boundaries", checks.group_name, boundary_kind),
+            ports=_entries(self.ports, "ports", _label, _port),
+            probes=_entries(self.probes, "probes", _label, lambda point, key: _point(mesh, point, key)),
+        )
+        checks.settle(self, cell_material=_assign_materials(mesh, self.materials))
+        _check_coils(mesh, self.ports)
+        for name, port in self.ports.items():
+            if isinstance(port, Lumped):
+                ends = {f"ports.{name}.start": port.start, f"ports.{name}.end": port.end}
+                _locate(mesh, {key: _point(mesh, point, key) for key, point in ends.items()})
+        checks.settle(self, _walls=resolve_walls(mesh, self.boundaries, self.ports))
+        cells, coordinates = _locate(mesh, {f"probes.{name}": point for name, point in self.probes.items()})
+        checks.settle(self, probe_cells=cells, probe_coordinates=coordinates)
+        if self.circuit is not None:
+            from femdae.model.wiring import connect
+
+            checks.settle(self, elements=connect(self.circuit, self.ports))
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        tables = (self.materials, self.boundaries, self.ports, self.probes)
+        return Model, (self.mesh, *map(dict, tables), self.circuit)
+
+    def wall_facets(self, kind: str) -> Array:
+        """The facets of the walls of this kind, without those of electrodes and those on the axis."""
+        return self._walls.facets[boundary_kind(kind, "kind")]
+
+    def electrode_facets(self, name: str) -> Array:
+        """The facets of an electrode that is a surface, without those on the axis."""
+        return self._walls.electrode_facets[checks.choice(name, "name", self._walls.electrode_facets)]
+
+    @property
+    def perfect_cells(self) -> Array:
+        """The cells of the regions named as electric boundaries: grounded perfect conductors."""
+        return self._walls.perfect_cells
+
+
+def boundary_kind(value: object, key: str) -> str:
+    return checks.choice(value, key, KINDS)
+
+
+def _entries(
+    table: object, key: str, check_name: Callable[[Any, str], object], check: Callable[[Any, str], Any]
+) -> Mapping[str, Any]:
+    entries = {}
+    for given, value in checks.mapping(table, key).items():
+        name = str(check_name(given, f"each name in {key}"))
+        if name in entries:
+            raise InputError(f"{key}: {name!r} is given twice, as a number and as text. Remove one.")
+        entries[name] = check(value, f"{key}.{name}")
+    return MappingProxyType(entries)
+
+
+def _label(value: object, key: str) -> str:
+    if not checks.text(value, key).isprintable():
+        raise checks.wrong(key, "one line of printable text", value)
+    return str(value)
+
+
+def _material(value: object, key: str) -> Material:
+    if not isinstance(value, Material):
+        raise checks.wrong(key, "a Material", value)
+    return value
+
+
+def _port(value: object, key: str) -> Port:
+    if not isinstance(value, Port):
+        raise checks.wrong(key, "an Electrode, Stranded, Solid or Lumped", value)
+    return value
+
+
+def _point(mesh: Domain, value: object, key: str) -> tuple[float, ...]:
+    point = checks.vector(value, key, (3,) if mesh.dim == 3 else (2, 3))
+    if any(point[mesh.dim :]):
+        raise checks.wrong(key, f"two numbers, {'[x, y]' if mesh.symmetry == 'planar' else '[r, z]'}", value)
+    return point[: mesh.dim]
+
+
+def _locate(mesh: Domain, points: Mapping[str, Sequence[float]]) -> tuple[Array, Array]:
+    if not points:
+        return np.zeros(0, dtype=np.int64), np.zeros((0, mesh.dim))
+    # Clipping keeps an absurd coordinate from overflowing in the search; it is outside either way.
+    cells, coordinates = mesh.locate(np.clip(list(points.values()), -1e30, 1e30) * mesh.scale)
+    for (key, point), cell in zip(points.items(), cells, strict=True):
+        if cell < 0:
+            nodes = mesh.node_points() / mesh.scale
+            extent = " x ".join(f"[{axis.min():g}, {axis.max():g}]" for axis in nodes.T)
+            raise InputError(
+                f"{key}: the point {list(point)} is outside the mesh, which spans {extent} {mesh.unit}. "
+                "Give its coordinates in the mesh's unit."
+            )
+    return cells, coordinates
+
+
+def _assign_materials(mesh: Domain, materials: Mapping[str, Material]) -> Array:
+    names = list(materials)
+    assigned = np.full(mesh.cell_count, -1)
+    for k, name in enumerate(names):
+        cells = mesh.region(name, "materials")
+        earlier = assigned[cells]
+        for other in np.unique(earlier[earlier >= 0]):
+            if not _alike(materials[name], materials[names[other]]):
+                place = mesh.place(mesh.topology.cells[cells[earlier == other][0]])
+                raise InputError(
+                    f"materials: the regions {names[other]!r} and {name!r} overlap, as at {place}, and have "
+                    "different materials. Give materials only to regions that do not overlap."
+                )
+        assigned[cells[earlier < 0]] = k
+    if len(bare := np.flatnonzero(assigned < 0)):
+        regions = [repr(name) for name, group in mesh.regions.items() if (assigned[group.members] < 0).any()]
+        cure = (
+            f"They lie in {', '.join(regions[:60])}. Add a material for each; an empty one is vacuum."
+            if regions
+            else "They belong to no region. Put them in one, then give it a material."
+        )
+        place = mesh.place(mesh.topology.cells[bare[0]])
+        raise InputError(f"materials: {len(bare):,} cells have no material, as at {place}. {cure}")
+    assigned.setflags(write=False)
+    return assigned
+
+
+def _alike(a: Material, b: Material) -> bool:
+    keys = ("permittivity", "conductivity", "reluctivity", "remanence")
+    return all(np.array_equal(getattr(a, key), getattr(b, key)) for key in keys)
+
+
+def _check_coils(mesh: Domain, ports: Mapping[str, Port]) -> None:
+    taken: dict[str, Array] = {}
+    for name, coil in ports.items():
+        if not isinstance(coil, Coil):
+            continue
+        with checks.located(f"ports.{name}"):
+            _check_direction(mesh, coil)
+        for key, regions in (("region", coil.region), ("return_region", coil.return_region)):
+            if regions is None:
+                continue
+            where = f"ports.{name}.{key}"
+            cells = mesh.region(regions, where)
+            for other, others in taken.items():
+                for cell in np.intersect1d(cells, others, assume_unique=True)[:1]:
+                    raise InputError(
+                        f"{where} overlaps {other}, as at {mesh.place(mesh.topology.cells[cell])}. "
+                        "Give each conductor a region of its own."
+                    )
+            taken[where] = cells
+
+
+def _check_direction(mesh: Domain, coil: Coil) -> None:
+    if mesh.dim == 3:
+        if coil.return_region is not None:
+            raise InputError("return_region is for 2D models. In 3D, list all parts of the coil in region.")
+        if coil.axis is None and coil.terminals is None:
+            raise InputError("a coil in 3D needs an axis if it is closed, or two terminals if it is open.")
+        return
+    redundant = coil.axis is None or (coil.axis[0] == coil.axis[1] == 0 and coil.axis[2] > 0)
+    if coil.terminals is not None or not redundant:
+        raise InputError(
+            f"in 2D the current runs in {'+z' if mesh.symmetry == 'planar' else '+theta'}. Remove axis and "
+            "terminals; to reverse the current, change the sign of the drive."
+        )

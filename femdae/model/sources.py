@@ -1,0 +1,108 @@
+"""The periodic waveforms of a netlist, SIN and PULSE, as SPICE defines them."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError
+from femdae.model.corners import require_few_corners
+from femdae.model.waveforms import Waveform
+
+
+@dataclass(frozen=True)
+class Sine(Waveform):
+    offset: float
+    amplitude: float
+    frequency: float
+    delay: float = 0.0
+    damping: float = 0.0
+    phase: float = 0.0  # degrees
+
+    def __post_init__(self) -> None:
+        if self.frequency <= 0:
+            raise InputError("the frequency of SIN must be positive. For a constant, use DC.")
+
+    def __call__(self, t: float) -> float:
+        envelope, angle = self._state(t)
+        return self.offset + envelope * math.sin(angle)
+
+    def slope(self, t: float) -> float:
+        if t < self.delay:
+            return 0.0
+        envelope, angle = self._state(t)
+        return envelope * (math.tau * self.frequency * math.cos(angle) - self.damping * math.sin(angle))
+
+    def corners(self, end: float) -> Array:
+        return np.array([self.delay] if 0 < self.delay < end else [])
+
+    def _state(self, t: float) -> tuple[float, float]:
+        age = max(t - self.delay, 0.0)
+        angle = math.tau * self.frequency * age + math.radians(self.phase)
+        if -self.damping * age > 600 or not math.isfinite(angle):
+            raise InputError(f"a SIN source overflows at t = {t:g} s. Check its frequency and damping.")
+        return self.amplitude * math.exp(-self.damping * age), angle
+
+
+@dataclass(frozen=True)
+class Pulse(Waveform):
+    """A rise or fall time of 0 is a jump. A period of 0 makes one pulse, and a width of 0 an endless one."""
+
+    low: float
+    high: float
+    delay: float = 0.0
+    rise: float = 0.0
+    fall: float = 0.0
+    width: float = 0.0
+    period: float = 0.0
+
+    def __post_init__(self) -> None:
+        if min(self.rise, self.fall, self.width, self.period) < 0:
+            raise InputError("the rise time, fall time, width and period of PULSE must not be negative.")
+
+    def __call__(self, t: float) -> float:
+        part, age = self._part(t, bisect_left if t else bisect_right)
+        if part == 1:
+            return self.low + (self.high - self.low) * min(age / self.rise, 1.0)
+        if part == 3:
+            return self.high + (self.low - self.high) * min(age / self.fall, 1.0)
+        return self.high if part == 2 else self.low
+
+    def slope(self, t: float) -> float:
+        part, _ = self._part(t, bisect_right)
+        if part in (1, 3):
+            return (self.high - self.low) / (self.rise if part == 1 else -self.fall)
+        return 0.0
+
+    def corners(self, end: float) -> Array:
+        starts = np.array([self.delay])
+        if self.period:
+            require_few_corners(4 * (end - self.delay) / self.period)
+            starts = self.delay + np.arange(max((end - self.delay) / self.period + 1, 0) // 1) * self.period
+        offsets = [offset for offset in self._offsets if offset < (self.period or math.inf)]
+        times = np.unique(np.add.outer(starts, offsets))
+        distinct = np.diff(times, prepend=-np.inf) > 1e-13 * times
+        return times[distinct & (times > 0) & (times < end)]
+
+    @cached_property
+    def _offsets(self) -> tuple[float, ...]:
+        top = self.rise + (self.width or math.inf)
+        return 0.0, self.rise, top, top + self.fall
+
+    def _part(self, t: float, search: Callable[..., int]) -> tuple[int, float]:
+        """Which part holds t (1 rise, 2 top, 3 fall, else low), and since when.
+
+        Times are compared as `corners` computes them, so that rounding cannot put one on the wrong side.
+        """
+        start = self.delay
+        if self.period and t > start:
+            cycle = (t - start) // self.period
+            starts = [self.delay + (cycle + k) * self.period for k in (-1, 0, 1)]
+            start = starts[max(search(starts, t) - 1, 0)]
+        times = [start + offset for offset in self._offsets]
+        part = search(times, t)
+        return part, t - times[part - 1]

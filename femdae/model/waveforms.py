@@ -1,0 +1,212 @@
+"""Voltages and currents as functions of time."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError
+from femdae.model import checks
+from femdae.model.corners import find_corners
+from femdae.model.formula import Formula
+from femdae.model.headers import SIGNAL, TIME
+from femdae.model.tables import Table, as_table
+
+_JUST_AFTER_ZERO = 1e-300
+
+
+class Waveform(ABC):
+    """A function of time. At a jump its value is the one from the left, except at t = 0.
+
+    A step that ends on a jump thus sees none of it, and a run starts with the value that holds from then on.
+    """
+
+    @abstractmethod
+    def __call__(self, t: float) -> float: ...
+
+    @abstractmethod
+    def slope(self, t: float) -> float:
+        """The derivative from the right."""
+
+    def corners(self, end: float) -> Array:
+        """The times in (0, end) of kinks and jumps, ascending."""
+        return np.zeros(0)
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if it does not depend on time."""
+        return None
+
+
+WaveformLike: TypeAlias = float | str | Callable[[float], float] | Mapping[str, Any] | Waveform
+
+
+@dataclass(frozen=True)
+class Constant(Waveform):
+    value: float
+
+    def __call__(self, t: float) -> float:
+        return self.value
+
+    def slope(self, t: float) -> float:
+        return 0.0
+
+    @property
+    def constant(self) -> float:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Ramp(Waveform):
+    """Linear between the points (t, value), and constant outside. Two points at one time make a jump."""
+
+    points: Sequence[Sequence[float]]
+    _times: list[float] = field(init=False, repr=False, compare=False)
+    _values: list[float] = field(init=False, repr=False, compare=False)
+    _unit: str | None = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        points: Any = self.points
+        table = points if isinstance(points, Table) else as_table({"points": points}, TIME, SIGNAL)
+        times, values = table.x.tolist(), table.y.tolist()
+        for row in np.flatnonzero(table.x[1:] < table.x[:-1])[:1] + 1:
+            raise InputError(
+                f"{table.place(row)}: times must increase, but {times[row]:g} follows {times[row - 1]:g}. "
+                "Sort the rows by time."
+            )
+        for row in np.flatnonzero(table.x[2:] == table.x[:-2])[:1] + 2:
+            raise InputError(
+                f"{table.place(row)}: this is the third point at t = {times[row]:g}, and a jump takes two. "
+                "If the times were rounded, save them with more digits."
+            )
+        points = tuple(zip(times, values, strict=True))
+        checks.settle(self, points=points, _times=times, _values=values, _unit=table.unit)
+
+    def __call__(self, t: float) -> float:
+        times, values = self._times, self._values
+        k = bisect_left(times, t) if t else bisect_right(times, t)
+        if k == 0 or k == len(times):
+            return values[k and -1]
+        share = (t - times[k - 1]) / (times[k] - times[k - 1])
+        return values[k] if share == 1 else values[k - 1] + share * (values[k] - values[k - 1])
+
+    def slope(self, t: float) -> float:
+        times, values = self._times, self._values
+        k = bisect_right(times, t)
+        return (values[k] - values[k - 1]) / (times[k] - times[k - 1]) if 0 < k < len(times) else 0.0
+
+    def corners(self, end: float) -> Array:
+        times = np.unique(self._times)
+        return times[(times > 0) & (times < end)]
+
+    @property
+    def constant(self) -> float | None:
+        return self._values[0] if min(self._values) == max(self._values) else None
+
+
+@dataclass(frozen=True)
+class FormulaWaveform(Waveform):
+    text: str
+    _formula: Formula = field(init=False, repr=False, compare=False)
+    _start: float = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        formula = Formula(self.text, "t")
+        start = formula.at(0.0)
+        # Only a jump is taken from just after zero: sin(t) must start at exactly 0, and 1/t must fail.
+        if math.isfinite(start) and abs((after := formula.at(_JUST_AFTER_ZERO)) - start) > 1e-30:
+            start = after if formula.branches() else start
+        checks.settle(self, _formula=formula, _start=self._finite(start, "value", 0.0))
+
+    def __call__(self, t: float) -> float:
+        value = self._formula.at(t) if t else self._start
+        return value if math.isfinite(value) else self._finite(value, "value", t)
+
+    def slope(self, t: float) -> float:
+        after = t + 4 * math.ulp(t) if t else _JUST_AFTER_ZERO
+        slope = float(self._formula.with_derivative(after if self._formula.branches() else t)[1])
+        if not math.isfinite(slope):
+            self._finite(slope, "slope", t)
+        return slope
+
+    def corners(self, end: float) -> Array:
+        with checks.located(f"formula {checks.shown(self.text)}"):
+            return find_corners(self._formula.branches(), end) if end > 0 else np.zeros(0)
+
+    @property
+    def constant(self) -> float | None:
+        return self._formula.constant
+
+    def _finite(self, value: float, what: str, t: float) -> float:
+        if not math.isfinite(value):
+            raise InputError(
+                f"the {what} of the formula {checks.shown(self.text)} is {value} at t = {t:g} s. "
+                "Look for a division by zero, an overflow, or a root or logarithm of zero or less."
+            )
+        return value
+
+
+@dataclass(frozen=True)
+class FunctionWaveform(Waveform):
+    function: Callable[[float], float]
+
+    def __call__(self, t: float) -> float:
+        value = self.function(t)
+        if isinstance(value, float) and math.isfinite(value):
+            return value
+        name = getattr(self.function, "__name__", "function")
+        return checks.number(value, f"the value of the waveform {name} at t = {t:g} s")
+
+    def slope(self, t: float) -> float:
+        """One-sided differences. The time scale is unknown, so the step is the one whose error is least."""
+        start = self(t)
+        best, least = 0.0, math.inf
+        step = 1e-18 if t == 0 else 2.0**10 * math.ulp(t)
+        while step < max(abs(t), 1.0):
+            near, middle, far = (self(t + k * step) - start for k in (1, 2, 4))
+            fine, coarse = (4 * near - middle) / (2 * step), (4 * middle - far) / (4 * step)
+            error = abs(fine - coarse) + 1e-15 * (abs(start) + abs(far) + abs(t * fine)) / step
+            # While the function has not moved at all, the step may be below its resolution.
+            if near != 0 and error < least:
+                best, least = fine, error
+            if far == 0 and step > 1e-6 * (abs(t) or 1e-3):
+                return 0.0
+            if error > 100 * least or least <= 1e-9 * abs(best):
+                break
+            step *= 8
+        return best
+
+
+def as_waveform(value: Any, unit: str | None = None) -> Waveform:
+    """From a number, a formula in t, a callable, {"points": ...} or {"file": ...}.
+
+    With `unit` ("V" or "A"), a table whose header states the other one is refused.
+    """
+    if isinstance(value, Mapping | os.PathLike):
+        table: Any = as_table(value, TIME, SIGNAL)
+        value = Ramp(table)
+    if isinstance(value, Ramp) and unit and value._unit not in (None, unit):
+        kinds = {"V": "voltage", "A": "current"}
+        raise InputError(
+            f"a {kinds[unit]} is wanted, but the table's header gives a {kinds[str(value._unit)]}. "
+            "Change the kind of drive, or the unit in the header."
+        )
+    if isinstance(value, Waveform):
+        return value
+    if isinstance(value, str):
+        if value.lower().endswith((".csv", ".txt", ".tsv", ".dat")):
+            raise InputError(f"{value!r} is no formula. For a table, write {{ file = {value!r} }}.")
+        return FormulaWaveform(value)
+    if callable(value):
+        return FunctionWaveform(value)
+    if checks.is_number(value):
+        return Constant(checks.number(value, "a waveform"))
+    raise checks.wrong(
+        "a waveform", "a real number, a formula in t, { points = ... } or { file = ... }", value
+    )
