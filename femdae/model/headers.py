@@ -53,11 +53,13 @@ SIGNAL = Quantity(
 )
 FIELD_H = Quantity(
     "H",
-    r"h|(magnetic )?field (strength|intensity)",
+    r"h(?![- ]?b\b)|(magnetic )?field (strength|intensity)",
     {"A/m": _AMPERE_TURNS | _prefixed("Oe", _OERSTED, "k") | _spelt(_OERSTED, "oersted")},
     "A/m, kA/m, A/cm, Oe",
 )
-FIELD_B = Quantity("B", r"b|(magnetic )?(flux density|induction)", {"T": _TESLA | _GAUSS}, "T, mT, G, kG")
+FIELD_B = Quantity(
+    "B", r"b(?![- ]?h\b)|(magnetic )?(flux density|induction)", {"T": _TESLA | _GAUSS}, "T, mT, G, kG"
+)
 FIELD_E = Quantity("E", r"e|(electric )?field", {"V/m": _per_length("V")}, "V/m, kV/m, kV/cm, kV/mm")
 CONDUCTIVITY = Quantity("sigma", r"sigma|σ|conductivity", {"S/m": _per_length("S")}, "S/m, mS/m, S/cm")
 PERMITTIVITY = Quantity(
@@ -82,12 +84,29 @@ def read_header(cells: list[str], x: Quantity, y: Quantity) -> tuple[Column, Col
             f"both {cells[0]!r} and {cells[1]!r} read as {roles[0].symbol}. "
             f"Head one column {x.symbol} and the other {y.symbol}."
         )
+    if roles == [y, None]:
+        raise InputError(
+            f"cannot tell whether {cells[0]!r} and {cells[1]!r} head the columns, with {x.symbol} second. "
+            f"Head one column {x.symbol} and the other {y.symbol}."
+        )
     first = int(roles[0] is y or roles[1] is x)
     return _column(cells[first], first, x), _column(cells[1 - first], 1 - first, y)
 
 
 def is_heading(cell: str, x: Quantity, y: Quantity) -> bool:
     return _role(cell, x, y) is not None
+
+
+def is_unit(cell: str, x: Quantity, y: Quantity) -> bool:
+    """Whether the cell holds a unit and nothing else."""
+    return cell[0] in "([" or any(_units(f"[{cell}]", quantity) for quantity in (x, y))
+
+
+def mentions_factor(line: str, x: Quantity, y: Quantity) -> bool:
+    """Whether a line that is no header still speaks of a unit other than SI, as "times in ms" does."""
+    words = re.findall(r"[^\s,;:()\[\]]+", re.sub(r"\b[0-9.]+\s*\S+", "", line))
+    readings = [_units(f"[{word}]", quantity) for word in words if len(word) > 1 for quantity in (x, y)]
+    return any(size != 1 for reading in readings for size, _ in reading)
 
 
 def _named(cell: str, names: str) -> bool:

@@ -95,7 +95,8 @@ def _is_title(statements: list[tuple[int, str]]) -> bool:
         return False
     nodes = {word for words in others for word in words[1:3]}
     ends = set(first[1:3])
-    return len(first) < 3 or not (ends <= nodes or ends & {GROUND, "gnd"})
+    grounded = first[0][0].upper() in _FORMS and ends & {GROUND, "gnd"}
+    return len(first) < 3 or not (ends <= nodes or grounded)
 
 
 def _number(word: str) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from femdae.arrays import Array
 from femdae.errors import InputError
 from femdae.model import checks
-from femdae.model.headers import Column, Quantity, is_heading, read_header
+from femdae.model.headers import Column, Quantity, is_heading, is_unit, mentions_factor, read_header
 from femdae.model.text import read_text
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
@@ -154,37 +154,33 @@ def _header(
     file: str, above: list[tuple[int, str]], separator: str, x: Quantity, y: Quantity
 ) -> tuple[Column, Column]:
     """The header is the lowest line that names a quantity or a unit, or two such: names, then units."""
-    found: list[tuple[int, list[str]]] = []
-    for n, line in above[::-1][:50]:
-        cells = _headings(
-            _COMMENT.sub("", line[:500], count=1) if _COMMENT.match(line) else line[:500], separator
-        )
-        bracketed = n == above[-1][0] and all(re.search(r"[(\[]", cell) for cell in cells)
-        if len(cells) == 2 and (bracketed or any(is_heading(cell, x, y) for cell in cells)):
-            found.insert(0, (n, cells))
-            if len(found) == 2 or any(re.search(r"\w[ _]*[(\[]|\w[ _]\w", cell) for cell in cells):
-                break
-        elif found:
-            break
-        elif len(cells) > 2 and sum(is_heading(cell, x, y) for cell in cells) > 1:
+    lines = [(n, line[:500].lstrip("#%/!* ")) for n, line in above[-20:]]
+    for k in reversed(range(len(lines))):
+        n, line = lines[k]
+        cells = _headings(line, separator)
+        evidence = sum(is_heading(cell, x, y) or cell.endswith((")", "]")) for cell in cells)
+        # A title of two words must not pass for a header.
+        if len(cells) != 2 or evidence < (1 if separator != " " and separator in line else 2):
+            continue
+        names = _headings(lines[k - 1][1], separator) if k else []
+        if len(names) == 2 and all(is_unit(cell, x, y) for cell in cells):
+            cells = [f"{name} [{unit.strip('()[]')}]" for name, unit in zip(names, cells, strict=True)]
+        with checks.located(f"{file}, line {n}"):
+            return read_header(cells, x, y)
+    for n, line in lines:
+        if mentions_factor(line, x, y):
             raise InputError(
-                f"{file}, line {n}: cannot tell the two headings in {checks.shown(line.strip())} apart. "
-                f"Write them as '{x.symbol} (unit), {y.symbol} (unit)'."
+                f"{file}, line {n}: {checks.shown(line.strip())} mentions a unit, but not as the header of two "
+                f"columns. Add a header such as '{x.symbol} (unit), {y.symbol} (unit)'."
             )
-    if not found:
-        return Column(0), Column(1)
-    n, cells = found[0]
-    if len(found) == 2:
-        cells = [f"{name} [{unit.strip('()[]')}]" for name, unit in zip(cells, found[1][1], strict=True)]
-    with checks.located(f"{file}, line {n}"):
-        return read_header(cells, x, y)
+    return Column(0), Column(1)
 
 
 def _headings(line: str, separator: str) -> list[str]:
     for mark in (separator, *_SEPARATORS):
         if mark != " " and len(cells := _cells(line, mark)) == 2:
             return cells
-    if len(cells := re.split(r"\s{2,}", line.strip())) == 2:
-        return [cell.strip('"') for cell in cells]
+    if len(cells := _cells(re.sub(r"\s{2,}", "\t", line), "\t")) == 2:
+        return cells
     line = re.sub(r"\s+in\s+|\s*/\s+", "_", line)
-    return _cells(re.sub(r"\s+(?=[(\[])", "", line) if re.search(r"\w\s+[(\[]", line) else line, " ")
+    return _cells(re.sub(r"(?<=\w)\s+(?=[(\[])", "", line), " ")

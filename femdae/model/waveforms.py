@@ -164,22 +164,20 @@ class FunctionWaveform(Waveform):
         return checks.number(value, f"the value of the waveform {name} at t = {t:g} s")
 
     def slope(self, t: float) -> float:
-        """One-sided differences. The time scale is unknown, so the step is the one whose error is least."""
+        """One-sided differences over growing steps. The time scale is unknown, so take the steadiest."""
         start = self(t)
-        best, least = 0.0, math.inf
-        step = 1e-18 if t == 0 else 2.0**10 * math.ulp(t)
+        best, least = 0.0, 1e-3  # estimates that never agree this well come from a slope of zero
+        older = old = math.inf
+        step = 1e-10 * abs(t) or 1e-18
         while step < max(abs(t), 1.0):
-            near, middle, far = (self(t + k * step) - start for k in (1, 2, 4))
-            fine, coarse = (4 * near - middle) / (2 * step), (4 * middle - far) / (4 * step)
-            error = abs(fine - coarse) + 1e-15 * (abs(start) + abs(far) + abs(t * fine)) / step
-            # While the function has not moved at all, the step may be below its resolution.
-            if near != 0 and error < least:
-                best, least = fine, error
-            if far == 0 and step > 1e-6 * (abs(t) or 1e-3):
-                return 0.0
-            if error > 100 * least or least <= 1e-9 * abs(best):
+            new = (4 * (self(t + step) - start) - (self(t + 2 * step) - start)) / (2 * step)
+            spread = max(abs(new - old), abs(old - older)) / abs(new) if new else math.inf
+            if spread < least:
+                best, least = old, spread
+            flat = new == 0 and step > (1e-6 * abs(t) or 1e-10)
+            if flat or least < 1e-7 or (best and spread > 1e3 * least):
                 break
-            step *= 8
+            older, old, step = old, new, 7.3 * step
         return best
 
 

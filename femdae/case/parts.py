@@ -1,0 +1,121 @@
+"""The tables of a case file that describe the model, turned into its parts."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from femdae import limits
+from femdae.case.settings import REQUIRED, Schema, count, one_of, read_table
+from femdae.errors import InputError
+from femdae.mesh.base import UNITS, Domain
+from femdae.model import checks
+from femdae.model.materials import Material
+from femdae.model.ports import PORT_TYPES, Port
+
+Part = TypeVar("Part")
+
+
+def _left_to_grid(value: object, key: str) -> object:
+    return value
+
+
+def _unit(value: object, key: str) -> str:
+    # The Greek letter and the micro sign look the same.
+    return checks.choice(value.replace("\u03bc", "\xb5") if isinstance(value, str) else value, key, UNITS)
+
+
+_COMMON: Schema = {"unit": (_unit, None), "refine": (count(0, limits.REFINEMENTS), 0)}
+_FILE: Schema = {
+    "file": (checks.text, REQUIRED),
+    **_COMMON,
+    "symmetry": (one_of("axisymmetric", "planar"), None),
+    "depth": (checks.positive, None),
+}
+_GRID: Schema = {
+    **dict.fromkeys("xyz", (_left_to_grid, REQUIRED)),
+    **_COMMON,
+    **dict.fromkeys(["regions", "surfaces"], (checks.mapping, None)),
+}
+
+
+def mesh_keys(table: object) -> dict[str, Any]:
+    given = checks.mapping(table, "mesh", {**_FILE, **_GRID})
+    if ("file" in given) == any(axis in given for axis in "xyz"):
+        raise InputError("[mesh] takes either a file, or the lines x, y and z of a grid.")
+    schema, kind = (_FILE, "a mesh file") if "file" in given else (_GRID, "a grid")
+    for key in (key for key in given if key not in schema):
+        raise InputError(f"mesh.{key} does not apply to {kind}. Remove it.")
+    keys = read_table(given, "mesh", schema)
+    if keys["unit"] is None:
+        raise InputError(
+            f"mesh.unit is missing: the unit of the mesh's coordinates. Valid choices: {', '.join(UNITS)}."
+        )
+    if keys.get("symmetry") == "planar":
+        keys["depth"] = keys["depth"] or 1.0
+    elif keys.get("depth") is not None:
+        raise InputError("mesh.depth applies only with symmetry = 'planar'. Remove it, or set the symmetry.")
+    return keys
+
+
+def build_mesh(keys: Mapping[str, Any], folder: Path) -> Domain:
+    if "file" in keys:
+        from femdae.mesh.read import read_mesh
+
+        return read_mesh(_path(keys["file"], folder), **{k: v for k, v in keys.items() if k != "file"})
+    from femdae.mesh.grid import Grid
+
+    grid = Grid(**{key: value for key, value in keys.items() if key != "refine"})
+    return grid.refined(keys["refine"]) if keys["refine"] else grid
+
+
+def read_material(table: object, where: str, folder: Path) -> tuple[Material, dict[str, Any]]:
+    return _build(Material, table, where, folder)
+
+
+def read_port(table: object, where: str, folder: Path) -> tuple[Port, dict[str, Any]]:
+    given = dict(checks.mapping(table, where))
+    if "type" not in given:
+        checks.mapping(
+            given, where, {"type": None} | {k: None for t in PORT_TYPES.values() for k in _keys(t)}
+        )
+        raise InputError(f"{where}.type is missing. Valid choices: {', '.join(PORT_TYPES)}.")
+    kind = checks.choice(given.pop("type"), f"{where}.type", PORT_TYPES)
+    port, keys = _build(PORT_TYPES[kind], given, where, folder)
+    return port, {"type": kind, **keys}
+
+
+def read_circuit(table: object, folder: Path) -> tuple[str | Path, dict[str, Any]]:
+    keys = read_table(table, "circuit", dict.fromkeys(["netlist", "file"], (checks.text, None)))
+    if (keys["netlist"] is None) == (keys["file"] is None):
+        raise InputError("[circuit] takes either netlist, the text itself, or file.")
+    return keys["netlist"] or _path(keys["file"], folder), keys
+
+
+def _keys(kind: Any) -> dict[str, object]:
+    """The keys of a part are the arguments of its class, with their defaults."""
+    fields = sorted(
+        (field for field in dataclasses.fields(kind) if field.init), key=lambda f: bool(f.kw_only)
+    )
+    return {f.name: REQUIRED if f.default is dataclasses.MISSING else f.default for f in fields}
+
+
+def _build(kind: Callable[..., Part], table: object, where: str, folder: Path) -> tuple[Part, dict[str, Any]]:
+    defaults = _keys(kind)
+    given = checks.mapping(table, where, defaults)
+    for key in (key for key, default in defaults.items() if default is REQUIRED and key not in given):
+        raise InputError(f"{where}.{key} is missing. Add it under [{where}].")
+    arguments = dict(given)
+    for key, value in given.items():
+        if isinstance(value, dict) and isinstance(value.get("file"), str):
+            arguments[key] = value | {"file": _path(value["file"], folder)}
+        elif key == "bh" and isinstance(value, str):
+            arguments[key] = _path(value, folder)
+    with checks.located(where):
+        return kind(**arguments), defaults | dict(given)
+
+
+def _path(name: str, folder: Path) -> Path:
+    # Between double quotes, TOML has read the \t of "data\table.csv" as a tab.
+    slashes = str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f"})
+    return folder / name.translate(slashes)

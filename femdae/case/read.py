@@ -1,0 +1,133 @@
+"""Reading a case file. All keys are checked before the mesh is read, so that a slip costs no time."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from femdae.case import parts
+from femdae.case.document import load_document, parse_override
+from femdae.case.settings import (
+    OUTPUT,
+    PROBLEM,
+    SOLVER,
+    TimeSettings,
+    read_frequencies,
+    read_table,
+    read_time,
+)
+from femdae.errors import InputError, unknown
+from femdae.model import checks
+from femdae.model.materials import Material, nonlinear_keys
+from femdae.model.model import Model, boundary_kind
+from femdae.model.ports import Port
+
+__all__ = ["Case", "TimeSettings", "parse_override", "read_case"]
+
+_MODEL_TABLES = ("mesh", "materials", "boundaries", "ports", "probes", "circuit")
+_TABLES = (*_MODEL_TABLES, "problem", "time", "frequency", "solver", "output")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A model and how to solve it. `settings` is the whole case as nested dicts, with defaults filled in."""
+
+    path: Path
+    model: Model
+    formulation: str
+    gauge: str | None
+    order: int
+    time: TimeSettings | None
+    frequencies: tuple[float, ...] | None
+    backend: str
+    reduction: str
+    frames: int | None
+    plots: bool
+    settings: dict[str, Any] = field(repr=False)
+
+
+def read_case(
+    path: str | os.PathLike[str],
+    overrides: Mapping[str, object] | None = None,
+    mesh_folder: str | os.PathLike[str] | None = None,
+) -> Case:
+    """Read and check a case file.
+
+    `overrides` replaces keys, as in {"time.step": 1e-6}; the value None removes one. Files are looked up
+    beside the case file, and the mesh in `mesh_folder` if that is given.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise checks.wrong("path", "the path of a case file", path)
+    path = Path(path)
+    tables = _tables(load_document(path, {} if overrides is None else overrides))
+    folder = path.parent
+    settings: dict[str, Any] = {"mesh": parts.mesh_keys(tables["mesh"])}
+    for name, schema in (("problem", PROBLEM), ("solver", SOLVER), ("output", OUTPUT)):
+        settings[name] = read_table(tables.get(name, {}), name, schema)
+
+    materials, ports = {}, {}
+    settings["materials"], settings["ports"] = {}, {}
+    for name, table in tables["materials"].items():
+        materials[name], settings["materials"][name] = parts.read_material(table, f"materials.{name}", folder)
+    for name, table in tables.get("ports", {}).items():
+        ports[name], settings["ports"][name] = parts.read_port(table, f"ports.{name}", folder)
+    boundaries = settings["boundaries"] = {
+        name: boundary_kind(kind, f"boundaries.{name}") for name, kind in tables.get("boundaries", {}).items()
+    }
+    probes = settings["probes"] = {
+        name: list(checks.vector(point, f"probes.{name}", (2, 3)))
+        for name, point in tables.get("probes", {}).items()
+    }
+
+    time = frequencies = circuit = None
+    if "circuit" in tables:
+        circuit, settings["circuit"] = parts.read_circuit(tables["circuit"], folder)
+    if "time" in tables:
+        time, settings["time"] = read_time(tables["time"])
+    if "frequency" in tables:
+        frequencies, settings["frequency"] = read_frequencies(tables["frequency"])
+        _require_harmonic(materials, ports)
+    else:
+        for name in (name for name, port in ports.items() if port.phase):
+            raise InputError(
+                f"ports.{name}.phase applies only under [frequency]. In time, put the phase in the formula."
+            )
+
+    mesh = parts.build_mesh(settings["mesh"], folder if mesh_folder is None else Path(mesh_folder))
+    model = Model(mesh, materials, boundaries, ports, probes, circuit)
+    for diode in (e for e in model.elements if e.kind == "D" and frequencies is not None):
+        raise InputError(
+            f"circuit: line {diode.line}: the diode {diode.name} is nonlinear, so it cannot be solved under "
+            "[frequency]. Use [time]."
+        )
+    solving = settings["problem"] | settings["solver"] | settings["output"]
+    return Case(path, model, time=time, frequencies=frequencies, settings=settings, **solving)
+
+
+def _tables(document: dict[str, Any]) -> dict[str, Any]:
+    for name, table in document.items():
+        if name not in _TABLES:
+            raise unknown("table" if isinstance(table, dict) else "key above the first table", name, _TABLES)
+        checks.mapping(table, name)
+    for name in ("mesh", "problem", "materials"):
+        if name not in document:
+            raise InputError(f"the case has no [{name}] table. It needs [mesh], [problem] and [materials].")
+    if "time" in document and "frequency" in document:
+        raise InputError("the case has both [time] and [frequency]. Keep one; with neither, it is static.")
+    return document
+
+
+def _require_harmonic(materials: Mapping[str, Material], ports: Mapping[str, Port]) -> None:
+    for name, material in materials.items():
+        for key in nonlinear_keys(material):
+            raise InputError(
+                f"materials.{name}.{key} is nonlinear, so it cannot be solved under [frequency]. "
+                "Use [time], or give the material a constant value."
+            )
+    for name, port in ports.items():
+        if port.drive is not None and port.drive[1].constant is None:
+            raise InputError(
+                f"ports.{name}.{port.drive[0]} depends on time, but under [frequency] it must be a number: "
+                "the peak amplitude, with its angle in phase."
+            )

@@ -1,0 +1,129 @@
+"""The tables of a case file that say how to solve: each is checked, and its defaults are filled in."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from femdae import limits
+from femdae.errors import InputError
+from femdae.model import checks
+
+REQUIRED = object()
+Schema: TypeAlias = Mapping[str, tuple[Callable[[Any, str], Any], object]]  # by key: its check and default
+
+
+@dataclass(frozen=True)
+class TimeSettings:
+    end: float
+    step: float | None
+    method: str | None
+    initial: str
+    tolerance: float | None
+    precision: str = "double"
+
+
+def read_table(table: object, where: str, schema: Schema) -> dict[str, Any]:
+    given = checks.mapping(table, where, schema)
+    for key, (_, default) in schema.items():
+        if default is REQUIRED and key not in given:
+            raise InputError(f"{where}.{key} is missing. Add it under [{where}].")
+    return {
+        key: check(given[key], f"{where}.{key}") if key in given else default
+        for key, (check, default) in schema.items()
+    }
+
+
+def one_of(*choices: str) -> Callable[[Any, str], str]:
+    return partial(checks.choice, choices=choices)
+
+
+def count(least: int, most: int) -> Callable[[Any, str], int]:
+    def check(value: object, key: str) -> int:
+        if (result := checks.whole(value, key, least)) > most:
+            raise InputError(f"{key} is {checks.shown(value)}, more than the limit of {most:,}. Lower it.")
+        return result
+
+    return check
+
+
+def _order(value: object, key: str) -> int:
+    if checks.number(value, key) not in (1, 2):
+        raise checks.wrong(key, "1 or 2", value)
+    return checks.whole(value, key, 1)
+
+
+def _flag(value: object, key: str) -> bool:
+    if not isinstance(value, bool):
+        raise checks.wrong(key, "true or false", value)
+    return value
+
+
+def _tolerance(value: object, key: str) -> float:
+    if (result := checks.positive(value, key)) >= 1:
+        raise checks.wrong(key, "a relative error below 1, such as 1e-6", value)
+    return result
+
+
+def _frequencies(value: Any, key: str) -> list[float]:
+    values = [value] if checks.is_number(value) else value
+    if not checks.is_list(values) or not len(values):
+        raise checks.wrong(key, "a list of frequencies in Hz, such as [50, 200]", value)
+    limits.require(len(values), limits.FREQUENCIES, "frequencies", f"Shorten {key}.")
+    return [checks.not_negative(entry, f"each entry of {key}") for entry in values]
+
+
+PROBLEM: Schema = {"formulation": (checks.text, REQUIRED), "gauge": (checks.text, None), "order": (_order, 1)}
+SOLVER: Schema = {"backend": (checks.text, "auto"), "reduction": (one_of("auto", "none"), "auto")}
+OUTPUT: Schema = {"frames": (count(0, limits.FRAMES), None), "plots": (_flag, True)}
+_TIME: Schema = {
+    "end": (checks.positive, REQUIRED),
+    "step": (checks.positive, None),
+    "method": (checks.text, None),
+    "initial": (one_of("zero", "steady"), "zero"),
+    "tolerance": (_tolerance, None),
+    "precision": (one_of("double", "single"), "double"),
+}
+_LIST: Schema = {"values": (_frequencies, REQUIRED)}
+_SWEEP: Schema = {
+    "start": (checks.not_negative, REQUIRED),
+    "stop": (checks.positive, REQUIRED),
+    "count": (count(2, limits.FREQUENCIES), REQUIRED),
+    "spacing": (one_of("log", "linear"), "log"),
+}
+
+
+def read_time(table: object) -> tuple[TimeSettings, dict[str, Any]]:
+    keys = read_table(table, "time", _TIME)
+    time = TimeSettings(**keys)
+    if time.step is None:
+        if time.method != "leapfrog":
+            raise InputError(
+                "time.step is missing. Add it under [time]; with a tolerance, it is the spacing of the "
+                "output rows. Only method = 'leapfrog' finds its own step."
+            )
+    elif time.step > time.end * (1 + 1e-9):
+        raise InputError(f"time.step ({time.step:g} s) is longer than time.end ({time.end:g} s). Shorten it.")
+    else:
+        limits.require(time.end / time.step, limits.STEPS, "steps", "Check time.step and time.end.")
+    return time, keys | {"method": time.method or ("implicit-euler" if time.tolerance is None else "radau")}
+
+
+def read_frequencies(table: object) -> tuple[tuple[float, ...], dict[str, Any]]:
+    given = checks.mapping(table, "frequency", [*_LIST, *_SWEEP])
+    if ("values" in given) == any(key in given for key in _SWEEP):
+        raise InputError("[frequency] takes either values = [...], or start, stop and count.")
+    if "values" in given:
+        keys = read_table(table, "frequency", _LIST)
+        return tuple(keys["values"]), keys
+    keys = read_table(table, "frequency", _SWEEP)
+    start, stop, number, spacing = keys.values()
+    if stop <= start:
+        raise checks.wrong("frequency.stop", f"above frequency.start ({start:g})", stop)
+    if spacing == "log" and start == 0:
+        raise InputError(
+            "frequency.start is 0, where no logarithmic sweep can start. Set spacing = 'linear'."
+        )
+    return tuple((np.geomspace if spacing == "log" else np.linspace)(start, stop, number).tolist()), keys
