@@ -1,0 +1,1 @@
+"""Result folders: tables, ParaView files and plots, whatever computed them."""

@@ -1,0 +1,93 @@
+"""What the plots share: a figure laid out in inches, and labels that stay plain text.
+
+Matplotlib is imported only when a plot is drawn. Its automatic layout and its typesetting of
+powers of ten would each take longer than all the rest, so neither is used.
+"""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,  # a fixed place spares Matplotlib from measuring everything around the axes
+    "text.usetex": False,
+    "text.parse_math": True,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@contextlib.contextmanager
+def picture(path: Path, width: float, height: float) -> Iterator["Figure"]:
+    """Give a figure, and save it as PNG. No state of pyplot's is touched, and no display is needed."""
+    from matplotlib import rc_context
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    with rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure = Figure(figsize=(width, height), dpi=110)
+        yield figure
+        FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 2})
+
+
+def add_panel(figure: "Figure", left: float, top: float, width: float, height: float) -> "Axes":
+    """Add axes, placed in inches from the figure's top left corner."""
+    across, down = figure.get_size_inches()
+    return figure.add_axes((left / across, 1 - (top + height) / down, width / across, height / down))
+
+
+def literal(name: str, longest: int = 48) -> str:
+    """A user's name as a label: on one line, of bounded length, and never read as a formula."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    if len(name) > longest:
+        name = f"{name[: longest // 2]}…{name[1 - longest // 2 :]}"
+    return name.replace("$", r"\$")
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({pretty_unit(unit)})" if unit else name
+
+
+def pretty_unit(unit: str) -> str:
+    return "µm" if unit == "um" else literal(unit.replace("^2", "²").replace("^3", "³"))
+
+
+def quantity(value: float, unit: str) -> str:
+    """The value with an SI prefix, such as "1.5 ms"."""
+    from matplotlib.ticker import EngFormatter
+
+    return EngFormatter(pretty_unit(unit), usetex=False, useMathText=False)(value)
+
+
+def label_axis(axis: "Axis", name: str, unit: str) -> None:
+    """Give an axis a few ticks and a label such as "time (ms)". Call it once its scale and limits are set."""
+    from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+    axis.set_minor_locator(NullLocator())
+    if axis.get_scale() == "log":
+        axis.set_major_locator(LogLocator(numticks=8))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: _power_of_ten(value)))
+    else:
+        # The largest tick is between 0.2 and 200, so that an amplitude near 1 keeps the plain unit.
+        largest = max(map(abs, axis.get_view_interval()))
+        power = min(max(3 * math.floor(math.log10(5 * largest) / 3), -18), 12) if unit else 0
+        unit = EngFormatter.ENG_PREFIXES[power] + unit
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / 10.0**power + 0.0:.7g}"))
+    axis.set_label_text(with_unit(name, unit))
+
+
+def _power_of_ten(value: float) -> str:
+    return "10" + str(round(math.log10(value))).translate(SUPERSCRIPTS)

@@ -1,0 +1,126 @@
+"""signals.png: one panel per unit, or a table if there is only one row."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.output.drawing import add_panel, label_axis, literal, picture, pretty_unit, quantity
+from femdae.output.envelope import Envelope
+from femdae.output.table import Signal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BATCH = 2048
+WIDE = 100  # a sweep over at least this ratio gets a logarithmic axis
+LEGEND_ENTRIES = 8
+TABLE_ROWS = 60
+QUANTITIES = {
+    "J": "energy",
+    "W": "power",
+    "V": "voltage",
+    "A": "current",
+    "C": "charge",
+    "Wb": "flux",
+    "V/m": "E",
+    "T": "B",
+    "A/m": "H",
+    "A/m^2": "J",
+}
+
+
+class SignalPlot:
+    """Collects rows as they come, and draws them. The first of `signals` is the time or the frequency."""
+
+    def __init__(self, signals: list[Signal]) -> None:
+        self._axis, *self._signals = signals
+        self._envelope = Envelope(len(self._signals))
+        self._batch: list[list[float]] = []
+        self._count = 0
+
+    @property
+    def empty(self) -> bool:
+        return not (self._count and self._signals)
+
+    def add(self, row: list[float]) -> None:
+        self._batch.append(row)
+        self._count += 1
+        if len(self._batch) == BATCH:
+            self._digest()
+
+    def save(self, path: Path) -> None:
+        if self._count == 1:
+            self._save_table(path, np.array(self._batch))
+            return
+        self._digest()
+        units = list(dict.fromkeys(signal.unit for signal in self._signals))
+        columns = 1 if len(units) == 1 else 2 if len(units) <= 4 else 3
+        with picture(path, 4.4 * columns + 0.2, 2.8 * math.ceil(len(units) / columns) + 0.1) as figure:
+            for index, unit in enumerate(units):
+                row, column = divmod(index, columns)
+                self._draw_panel(add_panel(figure, 0.85 + 4.4 * column, 0.2 + 2.8 * row, 3.5, 2.15), unit)
+
+    def _digest(self) -> None:
+        rows, self._batch = np.array(self._batch, dtype=float), []
+        if len(rows) and self._signals:
+            curves = [s.of(rows) if s.imaginary is None else np.abs(s.of(rows)) for s in self._signals]
+            curves_by_row = np.column_stack(curves)
+            self._envelope.extend(rows[:, 0], np.where(np.isfinite(curves_by_row), curves_by_row, np.nan))
+
+    def _draw_panel(self, ax: "Axes", unit: str) -> None:
+        members = [index for index, signal in enumerate(self._signals) if signal.unit == unit]
+        x, y = self._envelope.x[:, members], self._envelope.y[:, members]
+        order = np.argsort(x, axis=0, kind="stable")  # frequencies come in the user's order
+        x, y = np.take_along_axis(x, order, 0), np.take_along_axis(y, order, 0)
+        lines = ax.plot(x, y, linewidth=1.3, marker="o" if len(x) <= 25 else "", markersize=3)
+
+        finite = y[np.isfinite(y)]
+        if self._axis.name == "frequency" and _is_wide(x):
+            ax.set_xscale("log")
+        if self._axis.name == "frequency" and _is_wide(finite[finite != 0]):
+            ax.set_yscale("log", nonpositive="mask")
+        elif finite.size and np.ptp(finite) < 1e-4 * abs(finite[0]):  # else rounding noise fills the panel
+            ax.set_ylim(*sorted([0.95 * finite[0], 1.05 * finite[0]]))
+        label_axis(ax.xaxis, literal(self._axis.name), self._axis.unit)
+        label_axis(ax.yaxis, QUANTITIES.get(unit, "value"), unit)
+        # Fixed places spare Matplotlib from measuring every tick label.
+        ax.xaxis.set_label_coords(0.5, -0.14)
+        ax.yaxis.set_label_coords(-0.16, 0.5)
+        ax.grid(color="0.9")
+
+        shown = [self._signals[index] for index in members[:LEGEND_ENTRIES]]
+        title = f"{len(shown)} of {len(members)}" if len(shown) < len(members) else None
+        legend = ax.legend(lines[: len(shown)], ["."] * len(shown), title=title, fontsize=8, loc="best")
+        # Set afterwards, as some versions of Matplotlib drop labels that start with an underscore.
+        for text, signal in zip(legend.get_texts(), shown, strict=True):
+            text.set_text(literal(signal.name if signal.imaginary is None else f"|{signal.name}|", 40))
+
+    def _save_table(self, path: Path, row: Array) -> None:
+        lines = [(literal(s.name), _number(s.of(row)[0]), pretty_unit(s.unit)) for s in self._signals]
+        if len(lines) > TABLE_ROWS:
+            lines[TABLE_ROWS:] = [(f"and {len(lines) - TABLE_ROWS} more in signals.csv", "", "")]
+        static = self._axis.name == "time" and row[0, 0] == 0
+        title = "Signals" if static else f"Signals at {quantity(row[0, 0], self._axis.unit)}"
+        with picture(path, 6.6, 0.26 * len(lines) + 0.7) as figure:
+            ax = add_panel(figure, 0.2, 0.5, 6.2, 0.26 * len(lines))
+            ax.set(xlim=(0, 1), ylim=(len(lines) - 0.5, -0.5), title=title)
+            ax.set_axis_off()
+            for index, (name, value, unit) in enumerate(lines):
+                if index % 2 == 0:
+                    ax.axhspan(index - 0.5, index + 0.5, color="0.94", linewidth=0)
+                ax.text(0.02, index, name, va="center")
+                ax.text(0.88, index, value, va="center", ha="right")
+                ax.text(0.90, index, unit, va="center")
+
+
+def _is_wide(values: Array) -> bool:
+    return bool(values.size and values.min() > 0 and values.max() >= WIDE * values.min())
+
+
+def _number(value: complex) -> str:
+    if isinstance(value, complex):
+        return f"{abs(value):.6g} ∠ {np.angle(value, deg=True):.2f}°"
+    return f"{value:.6g}"
