@@ -1,0 +1,79 @@
+"""The field files for ParaView, in both directions: one VTU per frame, and fields.pvd that lists them."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.output.canvas import Canvas, Snapshot, magnitude
+from femdae.output.files import COLLECTION, FRAMES, frame_name, replacing
+
+OPENING = b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n'
+CLOSING = b"</Collection>\n</VTKFile>\n"
+
+
+def write_frame(folder: Path, index: int, canvas: Canvas, snapshot: Snapshot) -> None:
+    import meshio
+
+    points = np.zeros((len(canvas.points), 3))
+    points[:, : canvas.points.shape[1]] = canvas.points
+    cell_data = _real_arrays(snapshot.cell_data) | {"region": canvas.region.astype(np.int32)}
+    mesh = meshio.Mesh(
+        points,
+        [(canvas.cell_type, canvas.cells.astype(np.int32))],
+        point_data=_real_arrays(snapshot.point_data),
+        cell_data={name: [values] for name, values in cell_data.items()},
+    )
+    (folder / FRAMES).mkdir(exist_ok=True)
+    with replacing(folder, frame_name(index)) as path:
+        # Doubles hardly compress, and trying takes several times as long as the writing.
+        meshio.vtu.write(path, mesh, compression=None, header_type="UInt64")
+
+
+def list_frame(folder: Path, index: int, at: float) -> None:
+    """Add a frame to fields.pvd. The earlier entries are copied from the file, and so take no memory."""
+    entry = f'<DataSet timestep="{float(at)!r}" part="0" file="{frame_name(index)}"/>\n'
+    with replacing(folder, COLLECTION) as path:
+        if index:
+            shutil.copyfile(folder / COLLECTION, path)
+        else:
+            path.write_bytes(OPENING + CLOSING)
+        with path.open("r+b") as file:
+            file.seek(-len(CLOSING), os.SEEK_END)
+            file.write(entry.encode() + CLOSING)
+
+
+def read_frame_times(path: Path) -> Array:
+    return np.array([float(entry.attrib["timestep"]) for entry in ElementTree.parse(path).iter("DataSet")])
+
+
+def read_frame(path: Path) -> dict[str, Array]:
+    import meshio
+
+    mesh = meshio.vtu.read(path)
+    fields = {name: blocks[0] for name, blocks in mesh.cell_data.items()} | mesh.point_data
+    for name in [name for name in fields if f"{name}_im" in fields and f"{name}_abs" in fields]:
+        fields[name] = fields[name] + 1j * fields.pop(f"{name}_im")
+        del fields[f"{name}_abs"]
+    return fields
+
+
+def _real_arrays(fields: Mapping[str, Array]) -> dict[str, Array]:
+    arrays = {}
+    for name, values in fields.items():
+        parts = {"": values.real}
+        if np.iscomplexobj(values):
+            parts |= {"_im": values.imag, "_abs": magnitude(values)}
+        for suffix, part in parts.items():
+            arrays[_attribute(name) + suffix] = np.asarray(part, dtype=float)
+    return arrays
+
+
+def _attribute(name: str) -> str:
+    """The name as XML in pure ASCII: meshio escapes nothing, and writes in the locale's encoding."""
+    printable = (letter if letter.isprintable() else " " for letter in name)
+    return "".join(c if c.isascii() and c not in "<>&\"'" else f"&#{ord(c)};" for c in printable)
