@@ -1,0 +1,93 @@
+"""From the elements of a file to simplices: duplicates merged, other shapes split, unused nodes dropped."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from femdae import limits
+from femdae.arrays import Array, mask_of
+from femdae.mesh.bulges import block_bulges
+from femdae.mesh.geometry import local_edges
+from femdae.mesh.raw import Block
+from femdae.mesh.split import split_cells
+from femdae.mesh.topology import Topology, simplex_topology, unique_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices:
+    points: Array
+    topology: Topology
+    bulges: Array | None  # of each edge
+    vertex_of: Array  # for each node of the file; -1 if it is no vertex
+    element_of_row: dict[int, Array]  # for each block of cells; duplicates share an element
+    element_of_cell: Array
+
+
+def make_simplices(points: Array, blocks: dict[int, Block]) -> Simplices:
+    node_count, element_count = len(points), 0
+    element_of_row, element_of_cell, cells, curved = {}, [], [], []
+    for numbers in _alike(blocks):
+        block, elements = _merged([blocks[k] for k in numbers])
+        ends = np.cumsum([len(blocks[k].nodes) for k in numbers])
+        element_of_row |= dict(zip(numbers, np.split(element_count + elements, ends[:-1]), strict=True))
+        points, parents, nodes, bulges = _split(block, points)
+        if bulges is not None:
+            start = sum(map(len, cells))
+            curved.append((slice(start, start + len(nodes)), bulges))
+        cells.append(nodes)
+        element_of_cell.append(element_count + parents)
+        element_count += len(block.nodes)
+
+    nodes = np.concatenate(cells)
+    limits.require(len(nodes), limits.CELLS, "cells", "Use a coarser mesh.")
+    used = mask_of(len(points), nodes)
+    vertex_of = np.where(used, np.cumsum(used, dtype=np.int32) - 1, -1)
+    points = points[used]
+    topology = simplex_topology(points, vertex_of[nodes])
+    edge_bulges = np.zeros((len(topology.edges), points.shape[1])) if curved else None
+    for rows, bulges in curved:
+        bent = bulges.any(axis=2)
+        edge_bulges[topology.cell_edges[rows][bent]] = bulges[bent]  # type: ignore[index]
+    return Simplices(
+        points, topology, edge_bulges, vertex_of[:node_count], element_of_row, np.concatenate(element_of_cell)
+    )
+
+
+def _alike(blocks: dict[int, Block]) -> list[list[int]]:
+    kinds = defaultdict(list)
+    for number, block in blocks.items():
+        kinds[block.shape.name, block.order, block.nodes.shape[1], block.layout].append(number)
+    return list(kinds.values())
+
+
+def _merged(blocks: list[Block]) -> tuple[Block, Array]:
+    """One block with each element once, in the file's order; and the row that each given row became."""
+    nodes = np.concatenate([block.nodes for block in blocks])
+    distinct, numbers = unique_rows(np.sort(nodes[:, : blocks[0].shape.corners], axis=1))
+    if len(distinct) == len(nodes):
+        return replace(blocks[0], nodes=nodes), np.arange(len(nodes))
+    first = np.unique(numbers, return_index=True)[1]
+    kept = mask_of(len(nodes), first)
+    return replace(blocks[0], nodes=nodes[kept]), (np.cumsum(kept) - 1)[first[numbers]]
+
+
+def _split(block: Block, points: Array) -> tuple[Array, Array, Array, Array | None]:
+    """The points with any new centres; and each simplex's element, ascending nodes and bulges."""
+    shape = block.shape
+    corners = block.nodes[:, : shape.corners]
+    parents, local = split_cells(shape, corners, points)
+    nodes = corners
+    if shape.corners > shape.dim + 1:
+        centred = mask_of(len(corners), parents[local[:, -1] == shape.corners])
+        centres = len(points) + np.cumsum(centred, dtype=np.int32) - 1
+        nodes = np.column_stack([corners, centres])[parents[:, None], local]
+        points = np.vstack([points, points[corners[centred]].mean(axis=1)])
+    bulges = None
+    if block.order > 1:
+        table, row_of = block_bulges(block, points)
+        if table.any():
+            local = np.take_along_axis(local, np.argsort(nodes, axis=1), axis=1)
+            i, j = local_edges(shape.dim).T
+            bulges = table[row_of[local[:, i], local[:, j]], parents[:, None]]
+    return points, parents, np.sort(nodes, axis=1), bulges

@@ -1,0 +1,95 @@
+"""Cells that no computation can use: flat, overlapping or tangled ones."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.mesh.geometry import cofactors, determinant, determinants, tangents
+from femdae.mesh.simplex import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Defect:
+    what: str
+    point: Array
+    cure: str
+    count: int = 1
+
+    def text(self, scale: float, unit: str | None) -> str:
+        point = self.point / scale
+        point = np.where(np.abs(point) < 1e-12 * np.abs(point).max(), 0, point)
+        place = f"({', '.join(f'{x:.6g}' for x in point)}){' ' + unit if unit else ''}"
+        others = f", and at {self.count - 1:,} more place{'s' * (self.count > 2)}" if self.count > 1 else ""
+        return f"{self.what} at {place}{others}. {self.cure}"
+
+
+def defect_at(what: str, corners: Array, cure: str) -> list[Defect]:
+    """One defect for all these cells or facets, or none if there are none."""
+    return [Defect(what, corners[0].mean(axis=0), cure, len(corners))] if len(corners) else []
+
+
+def cell_defects(mesh: Mesh) -> list[Defect]:
+    topology = mesh.topology
+    det = determinants(mesh.points, mesh.cells)
+    flat = _flat(mesh, det)
+    defects = defect_at(
+        f"A cell is degenerate (it has no {'volume' if mesh.dim == 3 else 'area'})",
+        mesh.points[mesh.cells[flat]],
+        "Remove slivers and doubled points from the geometry, and mesh it again.",
+    )
+    if defects:
+        return defects
+    defects += defect_at(
+        "Cells overlap: three or more share one facet",
+        mesh.points[topology.facets[topology.cells_per_facet > 2]],
+        "Fragment the overlapping parts of the geometry (Gmsh: BooleanFragments), and mesh it again.",
+    )
+    sides = np.sign(det)[:, None] * (-1) ** np.arange(mesh.dim + 1)
+    balance = np.bincount(topology.cell_facets.ravel(), sides.ravel())
+    defects += defect_at(
+        "The mesh is tangled: two cells lie on the same side of their common facet",
+        mesh.points[topology.facets[(topology.cells_per_facet == 2) & (balance != 0)]],
+        "Mesh the geometry again, with smaller or less distorted cells there.",
+    )
+    return defects + defect_at(
+        "A curved cell is tangled: its Jacobian changes sign",
+        mesh.points[mesh.cells[_inside_out(mesh, det)]],
+        "Use smaller cells there, or let the mesher untangle them (Gmsh: Mesh.HighOrderOptimize = 2).",
+    )
+
+
+def stray_surface(name: str, corners: Array, dim: int) -> Defect:
+    body, surface = ("Volume", "Surface") if dim == 3 else ("Surface", "Curve")
+    return Defect(
+        f"An element of the surface {name!r} is no facet of any cell",
+        corners[0].mean(axis=0),
+        f"If a {body.lower()} is missing there, put it in a Physical {body}: Gmsh leaves out what is in no "
+        f"group. Otherwise embed the {surface.lower()} in its {body.lower()} (Gmsh: BooleanFragments).",
+        len(corners),
+    )
+
+
+def _flat(mesh: Mesh, det: Array) -> Array:
+    """Cells whose height is lost in the rounding of their coordinates. Thin ones are welcome."""
+    suspects = np.flatnonzero(np.abs(det) <= 1e-11 * np.abs(mesh.points).max() ** mesh.dim)
+    corners = mesh.points[mesh.cells[suspects]]
+    rows = corners[:, 1:] - corners[:, :1]
+    bases = np.abs(cofactors(rows)[0]).max(axis=(1, 2))
+    noise = 1e-13 * np.abs(corners).max(axis=(1, 2)) * bases + 1e-15 * np.abs(rows).max(axis=2).prod(axis=1)
+    return suspects[np.abs(det[suspects]) <= noise]
+
+
+def _inside_out(mesh: Mesh, det: Array) -> Array:
+    """det J is a polynomial of degree `dim`. It is sampled on a lattice of degree 4."""
+    if mesh.bulges is None:
+        return np.zeros(0, dtype=int)
+    curved = np.flatnonzero(mesh.bulges.any(axis=1)[mesh.topology.cell_edges].any(axis=1))
+    geometry = mesh.cell_geometry(curved)
+    # J is linear in the barycentric coordinates, so its values at the corners give it everywhere.
+    at_corners = np.array([tangents(*geometry, weights).T for weights in np.eye(mesh.dim + 1)])
+    lowest = np.full(len(curved), np.inf)
+    for picks in combinations_with_replacement(range(mesh.dim + 1), 4):
+        lowest = np.minimum(lowest, determinant(at_corners[list(picks)].mean(axis=0)) / det[curved])
+    return curved[lowest < -1e-9]

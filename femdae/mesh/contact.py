@@ -1,0 +1,96 @@
+"""Outer facets that should not be outer: where parts touch without sharing nodes, or a part is missing."""
+
+import numpy as np
+
+from femdae.arrays import Array, components, mask_of
+from femdae.mesh.checks import Defect
+from femdae.mesh.geometry import determinants, position
+from femdae.mesh.locate import Locator
+from femdae.mesh.simplex import Mesh
+
+_GAP = 1e-6  # of the local cell size; a narrower gap counts as contact
+_OFF_CENTRE = np.array([0.3183, 0.2718, 0.4099])  # a facet's centre may face an edge of a structured mesh
+
+
+def contact_defects(mesh: Mesh) -> list[Defect]:
+    cells, sides = _outer_sides(mesh)
+    places = _doubled_nodes(mesh, mesh.topology.facets[mesh.topology.cell_facets[cells, sides]])
+    if not len(places):
+        places = _covered_facets(mesh, cells, sides)
+    if not len(places):
+        return []
+    parts = "Volumes" if mesh.dim == 3 else "Surfaces"
+    return [
+        Defect(
+            f"{parts} touch or overlap without sharing nodes",
+            places[0],
+            "No current or flux would pass between them. Fragment them before meshing (Gmsh: "
+            "BooleanFragments or Coherence; pygmsh: boolean_fragments; Salome: Partition).",
+            len(places),
+        )
+    ]
+
+
+def unnamed_holes(mesh: Mesh) -> list[Defect]:
+    """Closed cavities with no named surface. One that is meant is nearly always an electrode, and named."""
+    topology = mesh.topology
+    cells, sides = _outer_sides(mesh)
+    facets = topology.cell_facets[cells, sides]
+    nodes = topology.facets[facets]
+    shells = components(topology.node_count, np.vstack([nodes[:, :2], nodes[:, -2:]]))[nodes[:, 0]]
+    outwards = np.sign(determinants(mesh.points, mesh.cells[cells])) * (-1) ** (mesh.dim - sides)
+    cones = np.linalg.det(mesh.points[nodes] - mesh.points[0])
+    holes = np.bincount(shells, outwards * cones) < 0
+    for group in mesh.surfaces.values():
+        if group.number is not None:
+            holes[shells[np.isin(facets, group.members)]] = False
+    if not holes.any():
+        return []
+    kind = "Volume" if mesh.dim == 3 else "Surface"
+    return [
+        Defect(
+            "The mesh has a hole with no named surface",
+            mesh.points[nodes[shells == holes.argmax()]].mean(axis=(0, 1)),
+            f"Gmsh leaves out a {kind.lower()} that is in no physical group. Unless a hole is meant there, "
+            f"put it in a Physical {kind}.",
+            int(holes.sum()),
+        )
+    ]
+
+
+def _outer_sides(mesh: Mesh) -> tuple[Array, Array]:
+    """The cell and the side of each outer facet. Side k faces the corner dim - k."""
+    return np.divmod(
+        np.flatnonzero((mesh.topology.cells_per_facet == 1)[mesh.topology.cell_facets]), mesh.dim + 1
+    )
+
+
+def _doubled_nodes(mesh: Mesh, facets: Array) -> Array:
+    corners = mesh.points[facets]
+    shortest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
+    size = np.full(len(mesh.points), np.inf)
+    np.minimum.at(size, facets, shortest[:, None])
+    nodes = np.flatnonzero(np.isfinite(size))
+    # Along a skew direction, nodes in one place come next to each other.
+    nodes = nodes[np.argsort(mesh.points[nodes] @ np.sqrt([2, 3, 5])[: mesh.dim])]
+    gaps = np.linalg.norm(np.diff(mesh.points[nodes], axis=0), axis=1)
+    return mesh.points[nodes[1:][gaps <= _GAP * np.minimum(size[nodes[1:]], size[nodes[:-1]])]]
+
+
+def _covered_facets(mesh: Mesh, cells: Array, sides: Array) -> Array:
+    """Points just beyond outer facets that lie in another cell."""
+    on_facet = _OFF_CENTRE[: mesh.dim] / _OFF_CENTRE[: mesh.dim].sum() * (1 + _GAP)
+    weights = np.array([np.insert(on_facet, mesh.dim - side, -_GAP) for side in range(mesh.dim + 1)])
+    probes = position(*mesh.cell_geometry(cells), weights[sides])
+    nodes = mesh.points if mesh.midpoints is None else np.vstack([mesh.points, mesh.midpoints])
+    within = ((probes > nodes.min(axis=0)) & (probes < nodes.max(axis=0))).all(axis=1)
+    if not within.any():
+        return probes[within]
+    # Only a separate part can lie deep within another; else the cells at the boundary are enough.
+    separate = components(len(mesh.points), mesh.topology.edges).any()
+    near = np.arange(mesh.cell_count) if separate else np.flatnonzero(mask_of(mesh.cell_count, cells))
+    probes, owners = probes[within], cells[within]
+    covered = np.zeros(len(probes), dtype=bool)
+    for which, found, _, outside in Locator(*mesh.cell_geometry(near)).candidates(probes):
+        covered[which[(outside <= 0).all(axis=1) & (near[found] != owners[which])]] = True
+    return probes[covered]

@@ -1,0 +1,116 @@
+"""What a mesh holds and what is wrong with it, as text."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from math import factorial
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError
+from femdae.mesh.base import Group
+from femdae.mesh.build import Built, build
+from femdae.mesh.formats.load import Source, label_of, load
+from femdae.mesh.geometry import tangents
+from femdae.mesh.raw import RawMesh
+from femdae.mesh.read import check_unit
+from femdae.mesh.simplex import Mesh
+
+
+def describe(source: Source, unit: str | None = None) -> str:
+    """Cells, extent, regions, surfaces and defects. Raises only if the source cannot be read at all."""
+    if unit is not None:
+        check_unit(unit)
+    raw = load(source)
+    lines = [label_of(source), f"Elements: {_elements(raw)}"]
+    try:
+        built = build(raw, unit, "planar" if raw.dim == 2 else None, 1.0)
+    except InputError as error:
+        defects, notes = [str(error)], raw.notes
+        lines.append(f"Groups:   {', '.join(name for _, name in raw.groups) or 'none'}")
+    else:
+        defects, notes = built.defects, built.notes
+        lines += _contents(built, unit)
+    lines += ["", "Defects:" if defects else "Defects: none", *(f"  - {defect}" for defect in defects)]
+    if notes:
+        lines += ["", "Warnings:", *(f"  - {note}" for note in notes)]
+    return "\n".join(lines)
+
+
+def _elements(raw: RawMesh) -> str:
+    counts: Counter[str] = Counter()
+    for block in raw.blocks:
+        if block.shape.dim == raw.dim:
+            counts[block.shape.plural + (f" of order {block.order}" * (block.order > 1))] += len(block.nodes)
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts.items()) or "none"
+
+
+def _contents(built: Built, unit: str | None) -> list[str]:
+    mesh = built.mesh
+    topology, dim = mesh.topology, mesh.dim
+    nodes = (mesh.points if mesh.midpoints is None else np.vstack([mesh.points, mesh.midpoints])) / mesh.scale
+    nodes = np.where(np.abs(nodes) < 1e-12 * np.abs(nodes).max(), 0, nodes)
+    spans = (
+        f"{'xyz'[axis]} from {x.min():.6g} to {x.max():.6g}"
+        for axis, x in zip(built.axes, nodes.T, strict=True)
+    )
+    kind = "tetrahedra" if dim == 3 else "triangles (2D: needs a symmetry)"
+    facet_edges = topology.face_edges if dim == 3 else np.arange(len(topology.edges))[:, None]
+    cell_sizes = _sizes(mesh, mesh.cells, topology.cell_edges)
+    regions_of_cell = np.bincount(np.concatenate([group.members for group in mesh.regions.values()]))
+
+    def heading(power: int) -> str:
+        suffix = f" ({unit}{f'^{power}' * (power > 1)})" if unit else ""
+        return ("length", "area", "volume")[power - 1] + suffix
+
+    def region(cells: Array) -> list[str]:
+        return [
+            f"{cell_sizes[cells].sum():.6g}",
+            "overlaps another" * bool((regions_of_cell[cells] > 1).any()),
+        ]
+
+    def surface(facets: Array) -> list[str]:
+        outer = topology.cells_per_facet[facets] == 1
+        where = "outer" if outer.all() else "outer and interior" if outer.any() else "interior"
+        return [f"{_sizes(mesh, topology.facets[facets], facet_edges[facets]).sum():.6g}", where]
+
+    return [
+        f"Cells:    {mesh.cell_count:,} {'straight' if mesh.midpoints is None else 'curved'} {kind}, "
+        f"{len(mesh.points):,} vertices, {len(topology.edges):,} edges",
+        f"Extent:   {', '.join(spans)} ({unit or 'in the unit of the file'})",
+        "",
+        *_table(["Region", "number", "cells", heading(dim), ""], mesh.regions, region),
+        "",
+        *_table(["Surface", "number", "facets", heading(dim - 1), ""], mesh.surfaces, surface),
+    ]
+
+
+def _sizes(mesh: Mesh, nodes: Array, edges: Array) -> Array:
+    """Lengths, areas or volumes in the mesh's unit, by the rule of degree 2 with a point near each corner."""
+    dim = nodes.shape[1] - 1
+    corners, bulges = mesh.points[nodes], None if mesh.bulges is None else mesh.bulges[edges]
+    far = (1 - (dim + 2) ** -0.5) / (dim + 1)
+    rule = far + (1 - (dim + 1) * far) * np.eye(dim + 1)
+    sizes = []
+    for weights in rule[:1] if bulges is None else rule:
+        rows = tangents(corners, bulges, weights) / mesh.scale
+        sizes.append(np.sqrt(np.abs(np.linalg.det(rows @ rows.swapaxes(1, 2)))))
+    return np.mean(sizes, axis=0) / factorial(dim)
+
+
+def _table(
+    header: list[str], groups: Mapping[str, Group], details: Callable[[Array], list[str]]
+) -> list[str]:
+    rows = [header]
+    for group in groups.values():
+        name = group.name if group.name.isprintable() else repr(group.name)
+        number = "-" if group.number is None else str(group.number)
+        rest = details(group.members) if len(group.members) else ["0", "empty"]
+        rows.append([name, number, f"{len(group.members):,}", *rest])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            f"{text:{align}{width}}" for text, align, width in zip(row, "<>>><", widths, strict=True)
+        ).rstrip()
+        for row in rows
+    ]

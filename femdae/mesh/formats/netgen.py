@@ -1,0 +1,67 @@
+"""Netgen's .vol files.
+
+meshio's reader keeps one number for each name, while Netgen gives one name to many faces.
+"""
+
+import gzip
+import re
+from pathlib import Path
+
+import numpy as np
+
+from femdae.errors import InputError
+from femdae.mesh import shapes
+from femdae.mesh.raw import Block, RawMesh, decode, rows_by_value
+
+# By number of nodes: the shape, and for second order the edges of its mid nodes.
+_SURFACE = {3: (shapes.TRIANGLE, ""), 6: (shapes.TRIANGLE, "12 02 01")}
+_SURFACE |= {4: (shapes.QUAD, ""), 8: (shapes.QUAD, "01 23 03 12")}
+_VOLUME = {4: (shapes.TETRA, ""), 10: (shapes.TETRA, "01 02 03 12 13 23")}
+_VOLUME |= {5: (shapes.PYRAMID, ""), 13: (shapes.PYRAMID, "01 12 03 23 04 14 24 34")}
+_VOLUME |= {6: (shapes.WEDGE, ""), 15: (shapes.WEDGE, "01 02 12 03 14 25 34 35 45")}
+_VOLUME |= {8: (shapes.HEXAHEDRON, ""), 20: (shapes.HEXAHEDRON, "01 23 03 12 45 67 47 56 04 15 26 37")}
+
+
+def read_netgen(path: Path) -> RawMesh:
+    data = gzip.decompress(path.read_bytes()) if path.suffix.lower() == ".gz" else path.read_bytes()
+    text, end, _ = re.sub(r"(?m)^#.*|\r", "", decode(data)).partition("\nendmesh")
+    if not text.lstrip().startswith("mesh3d") or not end:
+        raise InputError("it does not run from mesh3d to endmesh, as a Netgen mesh does")
+    parts = re.split(r"(?m)^([A-Za-z]\w*)[ \t]*$", text)
+    sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+
+    def lines(prefix: str) -> list[str]:
+        body = next((body for name, body in sections.items() if name.startswith(prefix)), "0")
+        count, *rows = filter(str.strip, body.splitlines())
+        if len(rows) != int(count):
+            raise InputError(f"its section {prefix} announces {int(count)} lines and holds {len(rows)}")
+        return rows
+
+    dim = int(sections["dimension"])
+    names = {
+        (group_dim, int(number)): name.strip()
+        for group_dim, section in ((dim, "materials"), (dim - 1, "bcnames"))
+        for number, _, name in (re.sub(r"\s", " ", line).strip().partition(" ") for line in lines(section))
+    }
+    raw = RawMesh(np.loadtxt(lines("points"), ndmin=2))
+    for section, kinds, tag, count in (
+        ("volumeelements", _VOLUME, 0, 1),
+        ("surfaceelements", _SURFACE, 1, 4),
+    ):
+        rows = np.array(lines(section), dtype=object)
+        counts = np.loadtxt(rows, dtype=int, usecols=count, ndmin=1) if len(rows) else np.zeros(0, dtype=int)
+        for width, which in rows_by_value(counts):
+            shape, middles = kinds[width]
+            layout = shapes.Layout(
+                tuple((int(i), int(j)) for i, j in middles.split()), shape.layouts[0].centres
+            )
+            columns = [tag, *range(count + 1, count + 1 + width)]
+            table = np.loadtxt(rows[which], dtype=int, usecols=columns, ndmin=2)
+            block = raw.add(Block(shape, table[:, 1:] - 1, 2 if middles else 1, layout))
+            raw.assign_tags(block, table[:, 0], names)
+    if dim == 2 and (segments := lines("edgesegments")):
+        table = np.loadtxt(segments, dtype=int, usecols=(0, 2, 3), ndmin=2)
+        raw.assign_tags(raw.add(Block(shapes.LINE, table[:, 1:] - 1)), table[:, 0], names)
+    if "curvedelements" in sections:
+        raw.notes.append("Netgen's curved elements are read as straight. Call SecondOrder() before saving.")
+    return raw

@@ -1,0 +1,66 @@
+"""The map from the reference simplex to a straight or a quadratic cell.
+
+With barycentric coordinates λ = (1 - Σξ, ξ), it is x = Σ λ_i p_i + 4 Σ λ_i λ_j b_ij, where the bulge b_ij
+leads from the middle of the straight edge to the edge's mid node. Edges come in the order of `combinations`.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from femdae.arrays import Array
+
+
+def local_edges(dim: int) -> Array:
+    return np.array(list(combinations(range(dim + 1), 2)))
+
+
+def barycentric(xi: Array) -> Array:
+    return np.concatenate([1 - xi.sum(axis=-1, keepdims=True), xi], axis=-1)
+
+
+def position(corners: Array, bulges: Array | None, weights: Array) -> Array:
+    """For each cell, the point with these barycentric coordinates: one row for all, or one per cell."""
+    x = weights[..., None, :] @ corners
+    if bulges is not None:
+        i, j = local_edges(corners.shape[1] - 1).T
+        x += (4 * weights[..., i] * weights[..., j])[..., None, :] @ bulges
+    return x[:, 0]
+
+
+def tangents(corners: Array, bulges: Array | None, weights: Array) -> Array:
+    """For each cell, the rows dx/dξ_k."""
+    rows = corners[:, 1:] - corners[:, :1]
+    if bulges is not None:
+        dim = corners.shape[1] - 1
+        i, j = local_edges(dim).T
+        slopes = np.column_stack([-np.ones(dim), np.eye(dim)])
+        rows += 4 * (slopes[:, i] * weights[..., None, j] + slopes[:, j] * weights[..., None, i]) @ bulges
+    return rows
+
+
+def cofactors(rows: Array) -> tuple[Array, Array]:
+    """For tangents: the rows det * grad ξ_k, and det. Unlike an inverse, they exist for a flat cell too."""
+    if rows.shape[1] == 2:
+        normals = rows[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
+    else:
+        normals = np.cross(rows[:, [1, 2, 0]], rows[:, [2, 0, 1]])
+    return normals, np.einsum("ij,ij->i", normals[:, 0], rows[:, 0])
+
+
+def determinant(rows: Array) -> Array:
+    """Of matrices whose two indices come first, so that the arithmetic runs over long arrays."""
+    if len(rows) == 2:
+        return rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0]
+    a, b, c = rows
+    return (
+        a[0] * (b[1] * c[2] - b[2] * c[1])
+        + a[1] * (b[2] * c[0] - b[0] * c[2])
+        + a[2] * (b[0] * c[1] - b[1] * c[0])
+    )
+
+
+def determinants(points: Array, cells: Array) -> Array:
+    """det J of straight simplices."""
+    corners = np.ascontiguousarray(points.T).take(cells.T, axis=1)
+    return determinant(corners[:, 1:] - corners[:, :1])

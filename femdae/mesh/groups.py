@@ -1,0 +1,85 @@
+"""From the groups of a file to regions of cells and surfaces of facets."""
+
+import numpy as np
+
+from femdae.arrays import Array, mask_of
+from femdae.mesh.base import Group
+from femdae.mesh.cells import Simplices
+from femdae.mesh.raw import RawMesh
+from femdae.mesh.split import split_facets
+from femdae.mesh.topology import Topology
+
+
+def make_regions(raw: RawMesh, simplices: Simplices) -> dict[str, Group]:
+    regions = {}
+    element_count = int(simplices.element_of_cell[-1]) + 1
+    grouped = np.zeros(len(simplices.element_of_cell), dtype=bool)
+    for (dim, name), group in raw.groups.items():
+        if dim == simplices.topology.dim:
+            elements = np.zeros(element_count, dtype=bool)
+            for block, rows in group.parts:
+                elements[simplices.element_of_row[block][rows]] = True
+            members = np.flatnonzero(elements[simplices.element_of_cell])
+            regions[name] = Group(name, group.number, members)
+            grouped[members] = True
+    if not grouped.all():
+        _add_default(regions, "ungrouped" if grouped.any() else "domain", np.flatnonzero(~grouped))
+    return regions
+
+
+def make_surfaces(raw: RawMesh, simplices: Simplices) -> tuple[dict[str, Group], dict[str, Array]]:
+    """The surfaces; and for those with elements that are no facets, the file's nodes of these elements."""
+    topology = simplices.topology
+    groups = {name: group for (dim, name), group in raw.groups.items() if dim == topology.dim - 1}
+    none = np.zeros((0, topology.dim), dtype=np.int32)
+    elements = [
+        np.vstack(
+            [
+                none,
+                *(
+                    split_facets(raw.blocks[k].nodes[rows, : raw.blocks[k].shape.corners])
+                    for k, rows in g.parts
+                ),
+            ]
+        )
+        for g in groups.values()
+    ]
+    vertices = simplices.vertex_of[np.vstack([none, *elements])]
+    known = (vertices >= 0).all(axis=1)
+    facets = np.full(len(vertices), -1)
+    facets[known] = topology.find_facets(vertices[known])
+
+    surfaces, strays, start = {}, {}, 0
+    for (name, group), nodes in zip(groups.items(), elements, strict=True):
+        found, start = facets[start : start + len(nodes)], start + len(nodes)
+        surfaces[name] = Group(name, group.number, np.unique(found[found >= 0]))
+        if (found < 0).any():
+            strays[name] = nodes[found < 0]
+    for name, nodes in raw.node_sets.items():
+        if name not in surfaces:
+            vertices = simplices.vertex_of[nodes]
+            members = _spanned(topology, mask_of(topology.node_count, vertices[vertices >= 0]))
+            if len(members):
+                surfaces[name] = Group(name, None, members)
+    if not any(len(group.members) for group in surfaces.values()):
+        _add_default(surfaces, "boundary", np.flatnonzero(topology.cells_per_facet == 1))
+    return surfaces, strays
+
+
+def _spanned(topology: Topology, picked: Array) -> Array:
+    """The facets that a node set means. Where it turns a corner it also spans facets that cut the corner."""
+    spanned = picked[topology.facets].all(axis=1)
+    outer = spanned & (topology.cells_per_facet == 1)
+    elsewhere = picked & ~mask_of(len(picked), topology.facets[outer])
+    if not elsewhere[topology.facets[spanned]].any():
+        return np.flatnonzero(outer)
+    filled = picked[topology.cells].all(axis=1)
+    within = np.bincount(topology.cell_facets[filled].ravel(), minlength=len(spanned))
+    # A cell in the bend of an interior surface has all its nodes on it. Its facets stay, lest a hole open.
+    return np.flatnonzero(spanned & (within < 2))
+
+
+def _add_default(groups: dict[str, Group], name: str, members: Array) -> None:
+    while name in groups:
+        name += "_"
+    groups[name] = Group(name, None, members)

@@ -1,0 +1,108 @@
+"""A mesh as a file states it: the one form that every reader gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.errors import InputError
+from femdae.mesh.shapes import LINE, QUAD, TRIANGLE, Layout, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Elements of one kind."""
+
+    shape: Shape
+    nodes: Array  # rows of RawMesh.points, corners first
+    order: int = 1
+    layout: Layout | None = None  # None where it must be told from the positions of the nodes
+
+
+@dataclass(eq=False)
+class RawGroup:
+    number: int | None = None
+    parts: list[tuple[int, Array]] = field(default_factory=list)  # a block's number, and rows of it
+
+
+@dataclass(eq=False)
+class RawMesh:
+    points: Array
+    blocks: list[Block] = field(default_factory=list)
+    groups: dict[tuple[int, str], RawGroup] = field(default_factory=dict)  # by dimension and name
+    node_sets: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # doubts that do not stop a run
+    may_lack_cells: bool = False  # Gmsh may have left out ungrouped volumes, and the file does not tell
+
+    @property
+    def dim(self) -> int:
+        return max((block.shape.dim for block in self.blocks if len(block.nodes)), default=0)
+
+    def add(self, block: Block) -> int:
+        self.blocks.append(block)
+        return len(self.blocks) - 1
+
+    def group(self, dim: int, name: str, number: int | None = None) -> RawGroup:
+        group = self.groups.setdefault((dim, name), RawGroup())
+        if group.number is None:
+            group.number = number
+        return group
+
+    def assign(self, block: int, rows: Array, name: str, number: int | None = None) -> None:
+        if len(rows):
+            self.group(self.blocks[block].shape.dim, name, number).parts.append((block, rows))
+
+    def assign_tags(
+        self, block: int, tags: Array, names: dict[tuple[int, int], str], untagged: int | None = 0
+    ) -> None:
+        """Put each element in the group with its tag. `names` goes by dimension and tag."""
+        dim = self.blocks[block].shape.dim
+        for tag, rows in rows_by_value(tags):
+            if tag != untagged:
+                self.assign(block, rows, names.get((dim, tag)) or str(tag), tag)
+
+    def assign_sides(self, block: int, rows: Array, side: int, name: str, number: int | None = None) -> None:
+        """Put one side of these elements in a group."""
+        corners = self.blocks[block].shape.sides[side]
+        if len(rows) and len(corners) > 1:
+            shape = {2: LINE, 3: TRIANGLE, 4: QUAD}[len(corners)]
+            sides = self.add(Block(shape, self.blocks[block].nodes[rows][:, corners]))
+            self.assign(sides, np.arange(len(rows)), name, number)
+
+
+class Numbering:
+    """Finds rows by the numbers that a file gives them, which may have gaps and any order."""
+
+    def __init__(self, numbers: Array, what: str = "node") -> None:
+        self._what = what
+        self._order = np.argsort(numbers, kind="stable")
+        self._sorted = numbers[self._order]
+        steps = np.diff(self._sorted)
+        if (steps == 0).any():
+            raise InputError(f"{what} {self._sorted[steps.argmin()]} is defined twice")
+        self._gapless = bool((steps == 1).all())
+
+    def rows(self, numbers: Array) -> Array:
+        if not numbers.size:
+            return numbers.astype(np.int32)
+        if not len(self._sorted):
+            raise InputError(f"it defines no {self._what}s")
+        found = numbers - self._sorted[0] if self._gapless else np.searchsorted(self._sorted, numbers)
+        missing = self._sorted.take(found, mode="clip") != numbers
+        if missing.any():
+            raise InputError(f"it refers to {self._what} {numbers[missing][0]}, which it does not define")
+        return self._order.astype(np.int32)[found]
+
+
+def rows_by_value(values: Array) -> list[tuple[int, Array]]:
+    order = np.argsort(values, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
+    return [(int(values[rows[0]]), rows) for rows in runs if len(rows)]
+
+
+def decode(data: bytes) -> str:
+    """Meshers write names and comments in UTF-8 or in a Windows code page."""
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")

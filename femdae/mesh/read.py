@@ -1,0 +1,73 @@
+"""Reading a mesh and refusing what cannot be computed on."""
+
+from math import isfinite
+from numbers import Real
+
+from femdae.errors import InputError, unknown, warn
+from femdae.mesh.base import UNITS
+from femdae.mesh.build import LACKS_VOLUMES, build, spanned_axes
+from femdae.mesh.formats.load import Source, label_of, load
+from femdae.mesh.raw import RawMesh
+from femdae.mesh.simplex import Mesh
+
+SYMMETRIES = ("axisymmetric", "planar")
+
+
+def read_mesh(
+    source: Source,
+    *,
+    unit: str | None = None,
+    symmetry: str | None = None,
+    depth: float | None = None,
+    refine: int = 0,
+) -> Mesh:
+    """Read and check a mesh file, a Gmsh .geo script or a `meshio.Mesh`.
+
+    `unit` is that of the coordinates, and required. A 2D mesh needs a `symmetry`: "axisymmetric" (x is r,
+    y is z) or "planar", whose `depth` is in metres and 1 by default. `refine` halves every edge that often.
+    """
+    if unit is None:
+        raise InputError(
+            f"mesh.unit is missing: the unit of the mesh's coordinates. Valid choices: {', '.join(UNITS)}."
+        )
+    check_unit(unit)
+    if symmetry is not None and symmetry not in SYMMETRIES:
+        raise unknown("symmetry", symmetry, SYMMETRIES, "mesh.symmetry")
+    depth = _checked_depth(depth, symmetry)
+    raw, label = load(source), label_of(source)
+    try:
+        _check_symmetry(raw, symmetry)
+        built = build(raw, unit, symmetry, depth)
+    except InputError as error:
+        raise InputError(" ".join([f"{label}: {error}", *raw.notes])) from None
+    if built.defects:
+        raise InputError(f"{label}: " + "\n".join(built.defects[:5] + built.notes))
+    for note in built.notes:
+        warn(f"{label}: {note}")
+    return built.mesh.refined(refine)
+
+
+def check_unit(unit: object) -> None:
+    if not isinstance(unit, str) or unit not in UNITS:
+        raise unknown("unit", unit, UNITS, "mesh.unit")
+
+
+def _checked_depth(depth: float | None, symmetry: str | None) -> float:
+    if depth is None:
+        return 1.0
+    if symmetry != "planar":
+        raise InputError('mesh.depth belongs to symmetry = "planar" only. Leave it out.')
+    if isinstance(depth, bool) or not isinstance(depth, Real) or not isfinite(depth) or depth <= 0:
+        raise InputError(f"mesh.depth must be a positive number of metres, not {depth!r}.")
+    return float(depth)
+
+
+def _check_symmetry(raw: RawMesh, symmetry: str | None) -> None:
+    if raw.dim == 3 and symmetry is not None:
+        raise InputError("The mesh is 3D, and mesh.symmetry is for 2D meshes only. Leave it out.")
+    if raw.dim == 2 and symmetry is None:
+        spanned_axes(raw)  # A shell in space lacks volumes, and no symmetry would help it.
+        raise InputError(
+            'The mesh is 2D, so it needs mesh.symmetry: "axisymmetric" (x is r, y is z) or "planar". '
+            + LACKS_VOLUMES
+        )

@@ -1,0 +1,78 @@
+"""Uniform refinement: every edge is halved, so a triangle becomes 4 and a tetrahedron 8."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.mesh.base import Group
+from femdae.mesh.geometry import local_edges
+from femdae.mesh.topology import Topology, simplex_topology
+
+# A cell's own numbers: its corners, then the middles of its edges.
+_LINES = np.array([[0, 2], [1, 2]])
+_TRIANGLES = np.array([[0, 3, 4], [1, 3, 5], [2, 4, 5], [3, 4, 5]])
+_TIPS = [[0, 4, 5, 6], [1, 4, 7, 8], [2, 5, 7, 9], [3, 6, 8, 9]]
+_RINGS = {(4, 9): (5, 6, 8, 7), (5, 8): (4, 6, 9, 7), (6, 7): (4, 5, 9, 8)}  # around the core's diagonals
+_TETRAHEDRA = np.array(
+    [_TIPS + [[*diagonal, ring[k - 1], ring[k]] for k in range(4)] for diagonal, ring in _RINGS.items()],
+    dtype=np.int8,
+)
+
+
+def halve(
+    points: Array,
+    topology: Topology,
+    bulges: Array | None,
+    regions: Mapping[str, Group],
+    surfaces: Mapping[str, Group],
+) -> tuple[Array, Topology, Array | None, dict[str, Group], dict[str, Group]]:
+    """The points, topology, midpoints, regions and surfaces of the finer mesh."""
+    dim, old = topology.dim, len(points)
+    middles = points[topology.edges].mean(axis=1)
+    points = np.vstack([points, middles if bulges is None else middles + bulges])
+    nodes = np.hstack([topology.cells, old + topology.cell_edges])
+    if dim == 2:
+        local = np.broadcast_to(_TRIANGLES, (len(nodes), 4, 3))
+    else:
+        # Cutting the core along its shortest diagonal keeps the children from flattening, level after level.
+        lengths = [np.square(points[nodes[:, i]] - points[nodes[:, j]]).sum(axis=1) for i, j in _RINGS]
+        local = _TETRAHEDRA[np.argmin(lengths, axis=0)]
+    cells = nodes[np.arange(len(nodes))[:, None, None], local]
+    order = np.argsort(cells, axis=2)
+    fine = simplex_topology(points, np.take_along_axis(cells, order, axis=2).reshape(-1, dim + 1))
+
+    midpoints = None
+    if bulges is not None:
+        midpoints = points[fine.edges].mean(axis=1)
+        midpoints += _child_bulges(
+            bulges[topology.cell_edges], np.take_along_axis(local, order, axis=2), fine
+        )
+
+    def child_cells(members: Array) -> Array:
+        return (members[:, None] * 2**dim + np.arange(2**dim)).ravel()
+
+    def child_facets(members: Array) -> Array:
+        edges = topology.face_edges[members] if dim == 3 else members[:, None]
+        own = np.hstack([topology.facets[members], old + edges])
+        return np.sort(fine.find_facets(own[:, _TRIANGLES if dim == 3 else _LINES]))
+
+    return (
+        points,
+        fine,
+        midpoints,
+        {name: replace(group, members=child_cells(group.members)) for name, group in regions.items()},
+        {name: replace(group, members=child_facets(group.members)) for name, group in surfaces.items()},
+    )
+
+
+def _child_bulges(bulges: Array, local: Array, fine: Topology) -> Array:
+    """The children follow their parent's map exactly: a chord d in λ bulges by -Σ d_i d_j b_ij."""
+    pairs, corners = local_edges(fine.dim), np.eye(fine.dim + 1)
+    weights = np.vstack([corners, corners[pairs].mean(axis=1)])
+    use = np.empty(len(fine.edges), dtype=np.int64)
+    use[fine.cell_edges.ravel()] = np.arange(fine.cell_edges.size)
+    parent, child, edge = np.unravel_index(use, (*local.shape[:2], len(pairs)))
+    start, end = (weights[local[parent, child, ends[edge]]] for ends in pairs.T)
+    return -((end - start)[:, pairs].prod(axis=2)[:, None] @ bulges[parent])[:, 0]
