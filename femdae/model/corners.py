@@ -29,6 +29,10 @@ def find_corners(branches: Iterable[Callable[[Array], Array]], end: float) -> Ar
             changes = np.flatnonzero(states[1:] != states[:-1])
             if len(changes) < count / 20:
                 break
+        # With fewer than five samples to a corner, some would be missed.
+        limits.require(
+            len(changes), 500_000, "corners of a formula", "Check its period against the end time."
+        )
         corners = np.union1d(corners, _bisect(branch, times[changes], times[changes + 1]))
     distinct = np.diff(corners, prepend=0.0) > _RESOLUTION * corners
     return corners[distinct & (corners < end * (1 - _RESOLUTION))]

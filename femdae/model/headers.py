@@ -104,7 +104,7 @@ def is_unit(cell: str, x: Quantity, y: Quantity) -> bool:
 
 def mentions_factor(line: str, x: Quantity, y: Quantity) -> bool:
     """Whether a line that is no header still speaks of a unit other than SI, as "times in ms" does."""
-    words = re.findall(r"[^\s,;:()\[\]]+", re.sub(r"\b[0-9.]+\s*\S+", "", line))
+    words = re.findall(r"[^\s,;:()\[\]]+", re.sub(r"\b[0-9][0-9.,/]*\s*\S*", "", line))
     readings = [_units(f"[{word}]", quantity) for word in words if len(word) > 1 for quantity in (x, y)]
     return any(size != 1 for reading in readings for size, _ in reading)
 
@@ -148,13 +148,15 @@ def _column(cell: str, index: int, quantity: Quantity) -> Column:
     readings = _units(cell, quantity)
     if re.search(r"(?i)10\s*[\^*⁻⁰¹²³⁴-⁹]|\de[-+]?\d|[x×*]\s*10|\b100+\b", cell):
         raise InputError(f"the heading {cell!r} holds a factor. Use a plain unit: {quantity.examples}.")
+    if len({tuple(found) for part in _brackets(cell) if (found := _units(f"[{part}]", quantity))}) > 1:
+        raise InputError(f"the heading {cell!r} has two different units. Remove one.")
     if len(readings) == 1:
         return Column(index, *readings[0])
     if readings:
         raise InputError(
             f"the unit in {cell!r} could be milli or mega. Mind the letter case, as in mV or MV."
         )
-    if _brackets(cell) or re.search(r"(?i)/|[ _](per|in)[ _]", cell):
+    if _brackets(cell) or re.search(r"/|[ _]((per|in)[ _]|[pnumkM][VAT]|[^ -~]{1,2}[sVAT]$)", cell):
         raise InputError(
             f"the heading {cell!r} has no known unit of {quantity.symbol}. Use one of {quantity.examples}."
         )

@@ -84,9 +84,10 @@ class Pulse(Waveform):
             require_few_corners(4 * (end - self.delay) / self.period)
             starts = self.delay + np.arange(max((end - self.delay) / self.period + 1, 0) // 1) * self.period
         offsets = [offset for offset in self._offsets if offset < (self.period or math.inf)]
-        times = np.unique(np.add.outer(starts, offsets))
-        distinct = np.diff(times, prepend=-np.inf) > 1e-13 * times
-        return times[distinct & (times > 0) & (times < end)]
+        with np.errstate(over="ignore"):
+            times = np.unique(np.minimum(np.add.outer(starts, offsets), end))
+        times = times[(times > 0) & (times < end)]
+        return times[np.diff(times, prepend=0.0) > 1e-13 * times]
 
     @cached_property
     def _offsets(self) -> tuple[float, ...]:

@@ -15,7 +15,9 @@ from femdae.model.headers import Column, Quantity, is_heading, is_unit, mentions
 from femdae.model.text import read_text
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
-_COMMENT = re.compile(r"\s*(#|%|//|!|\*)+")
+# A spreadsheet's "#DIV/0!", "#N/A" or "####" is a damaged number, not a comment.
+_COMMENT = re.compile(r"\s*(?!#[A-Z/0]+[!?]|#N/?[AV]\b|#+[,;\t][-0-9])(#|%|//|!|\*)")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NOTATIONS = {
     decimal: re.compile(
         rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+)(?:[{decimal}][0-9]*)?"
@@ -69,25 +71,30 @@ def _from_points(points: Any, x: Quantity, y: Quantity) -> Table:
 def read_table(path: str | os.PathLike[str], x: Quantity, y: Quantity) -> Table:
     """Read the columns x and y, in SI. Without a header that says otherwise, x comes first."""
     file = os.fspath(path)
-    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip(' \t,;|"')]
+    text = read_text(path).translate(_FULL_WIDTH)
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
     sample = [line for _, line in lines[:100] + lines[-100:]]
-    separator = max(_SEPARATORS, key=lambda s: sum(_is_data(_cells(line, s)) for line in sample))
+    separator = max(_SEPARATORS, key=lambda s: sum(_fit(_cells(line, s)) for line in sample))
     above: list[tuple[int, str]] = []
     rows: dict[int, list[str]] = {}
     for n, line in lines:
         cells = _cells(line, separator)
-        if len(cells) == 2 and _is_data(cells):
-            rows[n] = cells
-        elif _is_data(cells) or (rows and not _COMMENT.match(line)):
-            raise _bad_row(file, n, line)
+        if _is_data(cells[:2]):
+            # Further columns may hold remarks, but nothing that could bear on the numbers.
+            if any(separator == " " or not cell[0].isalpha() or is_unit(cell, x, y) for cell in cells[2:]):
+                raise _bad_row(file, n, line)
+            rows[n] = cells[:2]
         elif not rows:
             above.append((n, line))
+        elif not _COMMENT.match(line):
+            raise _bad_row(file, n, line)
     if not rows:
-        raise InputError(f"{file} holds no rows of two numbers, {x.symbol} and {y.symbol}.")
+        error = InputError(f"{file} is empty. It needs rows of two numbers, {x.symbol} and {y.symbol}.")
+        raise _bad_row(file, *lines[-1]) if lines else error
     # A damaged first row must not pass for a title.
     if above and not _COMMENT.match(above[-1][1]):
         cells = _cells(above[-1][1], separator)
-        if len(cells) <= 2 and any(map(_is_number, cells)):
+        if any(map(_is_number, cells[:2])) and (len(cells) <= 2 or separator != " "):
             raise _bad_row(file, *above[-1])
     first, second = _header(file, above, separator, x, y)
     numbers = _numbers(file, rows, separator)
@@ -123,7 +130,12 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return len(cells) >= 2 and all(map(_is_number, cells))
+    return len(cells) == 2 and all(map(_is_number, cells))
+
+
+def _fit(cells: list[str]) -> int:
+    """How well a separator has split a line."""
+    return _is_data(cells) + _is_data(cells[:2])
 
 
 def _numbers(file: str, rows: dict[int, list[str]], separator: str) -> Array:
@@ -157,29 +169,34 @@ def _header(
     lines = [(n, line[:500].lstrip("#%/!* ")) for n, line in above[-20:]]
     for k in reversed(range(len(lines))):
         n, line = lines[k]
-        cells = _headings(line, separator)
+        cells = _headings(line, separator, x, y)
         evidence = sum(is_heading(cell, x, y) or cell.endswith((")", "]")) for cell in cells)
         # A title of two words must not pass for a header.
         if len(cells) != 2 or evidence < (1 if separator != " " and separator in line else 2):
             continue
-        names = _headings(lines[k - 1][1], separator) if k else []
-        if len(names) == 2 and all(is_unit(cell, x, y) for cell in cells):
-            cells = [f"{name} [{unit.strip('()[]')}]" for name, unit in zip(names, cells, strict=True)]
+        names = _headings(lines[k - 1][1], separator, x, y) if k else []
+        units = sum(is_unit(cell, x, y) for cell in cells)
+        if len(names) == 2 and (units == 2 or (units and all(is_heading(name, x, y) for name in names))):
+            pairs = zip(names, cells, strict=True)
+            cells = [f"{name} [{unit.strip('()[]')}]".removesuffix(" [-]") for name, unit in pairs]
         with checks.located(f"{file}, line {n}"):
             return read_header(cells, x, y)
     for n, line in lines:
         if mentions_factor(line, x, y):
             raise InputError(
-                f"{file}, line {n}: {checks.shown(line.strip())} mentions a unit, but not as the header of two "
+                f"{file}, line {n}: {checks.shown(line.strip())} mentions a unit, but does not head two "
                 f"columns. Add a header such as '{x.symbol} (unit), {y.symbol} (unit)'."
             )
     return Column(0), Column(1)
 
 
-def _headings(line: str, separator: str) -> list[str]:
+def _headings(line: str, separator: str, x: Quantity, y: Quantity) -> list[str]:
     for mark in (separator, *_SEPARATORS):
         if mark != " " and len(cells := _cells(line, mark)) == 2:
             return cells
+    if separator != " " and len(cells := _cells(line, separator)) > 2:
+        # Further headings belong to remarks, unless they show that the line was split in the wrong places.
+        return cells if any(is_heading(cell, x, y) for cell in cells[2:]) else cells[:2]
     if len(cells := _cells(re.sub(r"\s{2,}", "\t", line), "\t")) == 2:
         return cells
     line = re.sub(r"\s+in\s+|\s*/\s+", "_", line)

@@ -49,7 +49,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def plain(text: str) -> str:
     """Text with one kind of line end, space and minus sign, and with composed accents."""
-    text = re.sub(r"\r+\n|\r|[\x85\u2028\u2029]", "\n", text.rstrip("\x1a"))
+    text = re.sub(r"\r{1,2}\n|\r|[\x85\u2028\u2029]", "\n", text.rstrip("\x1a"))
     return (
         text if text.isascii() else unicodedata.normalize("NFC", text).translate(str.maketrans(_LOOKALIKES))
     )
@@ -63,7 +63,9 @@ def _decode(data: bytes) -> str:
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
     if abs(even - odd) > min(len(data), 2000) / 4:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    # Byte by byte, so that a line pasted from an old editor does not garble the rest of a UTF-8 file.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"),
+        data.decode("utf-8", errors="surrogateescape"),
+    )
