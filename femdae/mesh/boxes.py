@@ -49,5 +49,6 @@ def _z_order(centres: Array) -> Array:
     spread = np.sum([((steps >> bit) & 1) << (bit * dim) for bit in range(bits)], axis=0)
     codes = np.zeros(count, dtype=np.int64)
     for axis, values in enumerate(centres.T):
-        codes |= spread[(np.searchsorted(np.sort(values), values) << bits) // count] << axis
+        quantiles = np.sort(values)[steps[1:] * count >> bits]
+        codes |= spread[np.searchsorted(quantiles, values)] << axis
     return np.argsort(codes)

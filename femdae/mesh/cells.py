@@ -26,7 +26,9 @@ class Simplices:
 
 def make_simplices(points: Array, blocks: dict[int, Block]) -> Simplices:
     node_count, element_count = len(points), 0
-    element_of_row, element_of_cell, cells, curved = {}, [], [], []
+    element_of_row: dict[int, Array] = {}
+    cells: list[Array] = []
+    element_of_cell, curved = [], []
     for numbers in _alike(blocks):
         block, elements = _merged([blocks[k] for k in numbers])
         ends = np.cumsum([len(blocks[k].nodes) for k in numbers])
@@ -45,10 +47,12 @@ def make_simplices(points: Array, blocks: dict[int, Block]) -> Simplices:
     vertex_of = np.where(used, np.cumsum(used, dtype=np.int32) - 1, -1)
     points = points[used]
     topology = simplex_topology(points, vertex_of[nodes])
-    edge_bulges = np.zeros((len(topology.edges), points.shape[1])) if curved else None
-    for rows, bulges in curved:
-        bent = bulges.any(axis=2)
-        edge_bulges[topology.cell_edges[rows][bent]] = bulges[bent]  # type: ignore[index]
+    edge_bulges = None
+    if curved:
+        edge_bulges = np.zeros((len(topology.edges), points.shape[1]))
+        for rows, bulges in curved:
+            bent = bulges.any(axis=2)
+            edge_bulges[topology.cell_edges[rows][bent]] = bulges[bent]
     return Simplices(
         points, topology, edge_bulges, vertex_of[:node_count], element_of_row, np.concatenate(element_of_cell)
     )
@@ -64,9 +68,12 @@ def _alike(blocks: dict[int, Block]) -> list[list[int]]:
 def _merged(blocks: list[Block]) -> tuple[Block, Array]:
     """One block with each element once, in the file's order; and the row that each given row became."""
     nodes = np.concatenate([block.nodes for block in blocks])
-    distinct, numbers = unique_rows(np.sort(nodes[:, : blocks[0].shape.corners], axis=1))
-    if len(distinct) == len(nodes):
+    corners = nodes[:, : blocks[0].shape.corners]
+    # Duplicates have equal sums of random node weights. Mostly no sums agree, which saves sorting the rows.
+    weights = np.random.default_rng(0).integers(2**58, size=int(corners.max()) + 1)
+    if np.diff(np.sort(np.add.reduce(weights[corners.T]))).all():
         return replace(blocks[0], nodes=nodes), np.arange(len(nodes))
+    numbers = unique_rows(np.sort(corners, axis=1))[1]
     first = np.unique(numbers, return_index=True)[1]
     kept = mask_of(len(nodes), first)
     return replace(blocks[0], nodes=nodes[kept]), (np.cumsum(kept) - 1)[first[numbers]]

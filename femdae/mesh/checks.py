@@ -85,7 +85,7 @@ def _inside_out(mesh: Mesh, det: Array) -> Array:
     """det J is a polynomial of degree `dim`. It is sampled on a lattice of degree 4."""
     if mesh.bulges is None:
         return np.zeros(0, dtype=int)
-    curved = np.flatnonzero(mesh.bulges.any(axis=1)[mesh.topology.cell_edges].any(axis=1))
+    curved = np.flatnonzero(mesh.bulges[mesh.topology.cell_edges].any(axis=(1, 2)))
     geometry = mesh.cell_geometry(curved)
     # J is linear in the barycentric coordinates, so its values at the corners give it everywhere.
     at_corners = np.array([tangents(*geometry, weights).T for weights in np.eye(mesh.dim + 1)])

@@ -58,7 +58,9 @@ def make_surfaces(raw: RawMesh, simplices: Simplices) -> tuple[dict[str, Group],
     for name, nodes in raw.node_sets.items():
         if name not in surfaces:
             vertices = simplices.vertex_of[nodes]
+            halves = simplices.vertex_of[_half_faces(raw, mask_of(len(raw.points), nodes))]
             members = _spanned(topology, mask_of(topology.node_count, vertices[vertices >= 0]))
+            members = np.setdiff1d(members, topology.find_facets(halves))
             if len(members):
                 surfaces[name] = Group(name, None, members)
     if not any(len(group.members) for group in surfaces.values()):
@@ -74,9 +76,20 @@ def _spanned(topology: Topology, picked: Array) -> Array:
     if not elsewhere[topology.facets[spanned]].any():
         return np.flatnonzero(outer)
     filled = picked[topology.cells].all(axis=1)
-    within = np.bincount(topology.cell_facets[filled].ravel(), minlength=len(spanned))
+    within = np.bincount(topology.cell_facets[filled].ravel(), minlength=len(topology.facets))
     # A cell in the bend of an interior surface has all its nodes on it. Its facets stay, lest a hole open.
     return np.flatnonzero(spanned & (within < 2))
+
+
+def _half_faces(raw: RawMesh, picked: Array) -> Array:
+    """Three picked corners of a quadrilateral face span a triangle that only the splitting made."""
+    halves = [np.zeros((0, 3), dtype=int)]
+    for block in raw.blocks:
+        for side in [side for side in block.shape.sides if len(side) == 4]:
+            faces = block.nodes[:, side]
+            faces = faces[picked[faces].sum(axis=1) == 3]
+            halves.append(faces[picked[faces]].reshape(-1, 3))
+    return np.vstack(halves)
 
 
 def _add_default(groups: dict[str, Group], name: str, members: Array) -> None:

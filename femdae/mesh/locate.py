@@ -64,6 +64,8 @@ class Locator:
         points, corners = points - corners[:, 0], corners - corners[:, :1]
         gradients = _gradients(corners[:, 1:])
         xi = np.einsum("nkd,nd->nk", gradients, points)
+        # In a long thin cell the cofactors lose digits, which one correction wins back.
+        xi += np.einsum("nkd,nd->nk", gradients, points - np.einsum("nk,nkd->nd", xi, corners[:, 1:]))
         if self._bulges is None:
             return xi, gradients
         active = np.flatnonzero(self._bulges[cells].any(axis=(1, 2)))

@@ -40,13 +40,20 @@ class Shape:
         return next(orders, None)
 
 
-def _shape(name: str, plural: str, dim: int, corners: int, sides: str, *layouts: str) -> Shape:
-    def words(text: str) -> tuple[Corners, ...]:
-        return tuple(tuple(map(int, word)) for word in text.split())
+def corner_lists(text: str) -> tuple[Corners, ...]:
+    """Each word lists corners, one digit each."""
+    return tuple(tuple(map(int, word)) for word in text.split())
 
+
+def _shape(name: str, plural: str, dim: int, corners: int, sides: str, *layouts: str) -> Shape:
     parts = (layout.partition("|") for layout in layouts)
     return Shape(
-        name, plural, dim, corners, words(sides), tuple(Layout(words(e), words(c)) for e, _, c in parts)
+        name,
+        plural,
+        dim,
+        corners,
+        corner_lists(sides),
+        tuple(Layout(corner_lists(e), corner_lists(c)) for e, _, c in parts),
     )
 
 

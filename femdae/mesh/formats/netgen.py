@@ -52,15 +52,16 @@ def read_netgen(path: Path) -> RawMesh:
         counts = np.loadtxt(rows, dtype=int, usecols=count, ndmin=1) if len(rows) else np.zeros(0, dtype=int)
         for width, which in rows_by_value(counts):
             shape, middles = kinds[width]
-            layout = shapes.Layout(
-                tuple((int(i), int(j)) for i, j in middles.split()), shape.layouts[0].centres
-            )
+            layout = shapes.Layout(shapes.corner_lists(middles), shape.layouts[0].centres)
             columns = [tag, *range(count + 1, count + 1 + width)]
             table = np.loadtxt(rows[which], dtype=int, usecols=columns, ndmin=2)
             block = raw.add(Block(shape, table[:, 1:] - 1, 2 if middles else 1, layout))
             raw.assign_tags(block, table[:, 0], names)
     if dim == 2 and (segments := lines("edgesegments")):
-        table = np.loadtxt(segments, dtype=int, usecols=(0, 2, 3), ndmin=2)
+        # The newest layout moves the boundary's number to the end, and counts it from 0.
+        newest = "edgesegmentsgi3" in sections
+        table = np.loadtxt(segments, dtype=int, usecols=(6, 0, 1) if newest else (0, 2, 3), ndmin=2)
+        table[:, 0] += newest
         raw.assign_tags(raw.add(Block(shapes.LINE, table[:, 1:] - 1)), table[:, 0], names)
     if "curvedelements" in sections:
         raw.notes.append("Netgen's curved elements are read as straight. Call SecondOrder() before saving.")
