@@ -88,21 +88,23 @@ def simplex_topology(points: Array, cells: Array) -> Topology:
 
 
 def unique_rows(rows: Array) -> tuple[Array, Array]:
-    """Like `np.unique(rows, axis=0, return_inverse=True)` for node numbers, and several times faster."""
+    """Like `np.unique(rows, axis=0, return_inverse=True)` for node numbers, in linear time."""
     if not len(rows):
         return rows, np.zeros(0, dtype=np.int32)
-    base = int(rows.max()) + 1
-    keys = rows[:, 0].astype(np.int64)
-    for column in rows.T[1:]:
-        if (int(keys.max()) + 1) * base >= 2**63:
-            keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * base + column
-    order = np.argsort(keys)
-    keys = keys[order]
-    first = np.concatenate([[True], keys[1:] != keys[:-1]])
+    starts = np.arange(len(rows) + 1, dtype=np.int32)
+    order, shape = starts[:-1], (len(rows), int(rows.max()) + 1)
+    columns = [np.ascontiguousarray(column, dtype=np.int32) for column in rows.T]
+    for column in reversed(columns):
+        # Transposing a sparse matrix with one entry per row is a stable counting sort.
+        order = sp.csr_array((order, column.take(order), starts), shape=shape).tocsc().data
+    first = np.zeros(len(rows), dtype=bool)
+    first[0] = True
+    for column in columns:
+        ordered = column.take(order)
+        first[1:] |= ordered[1:] != ordered[:-1]
     numbers = np.empty(len(rows), dtype=np.int32)
     numbers[order] = np.cumsum(first, dtype=np.int32) - 1
-    return rows[order[first]], numbers
+    return rows.take(order[first], axis=0), numbers
 
 
 def _incidence(columns: Array, signs: Array, width: int) -> Sparse:
