@@ -3,6 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class FemdaeError(Exception):
@@ -15,6 +16,8 @@ class InputError(FemdaeError, ValueError):
 
 class SolverError(FemdaeError, RuntimeError):
     """The computation failed. The command line exits with status 1."""
+
+    result: Any = None  # the rows and frames of the run so far
 
 
 class SingularError(SolverError):

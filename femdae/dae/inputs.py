@@ -62,6 +62,7 @@ class Input:
     source: Source
     size: int = 1
     phasor: complex | Array | None = None  # the peak amplitude in the frequency domain
+    standing: bool = False  # it has had its value for ever, as a permanent magnet has
 
 
 class Inputs:
@@ -73,6 +74,10 @@ class Inputs:
     def __call__(self, t: float) -> Array:
         values = [part.source(t) for part in self.parts]
         return np.array(values, dtype=float) if self._scalar else np.hstack(values)
+
+    def at_rest(self) -> Array:
+        """Before t = 0."""
+        return self(0.0) * np.array([part.standing for part in self.parts for _ in range(part.size)])
 
     def slope(self, t: float) -> Array:
         return np.hstack([np.zeros(0)] + [part.source.slope(t) for part in self.parts])
@@ -86,6 +91,10 @@ class Inputs:
 
     def phasors(self) -> Array:
         for part in self.parts:
+            if part.standing:
+                raise InputError(
+                    f"The {part.name} is constant, and has no part in a response at one frequency. Leave it out."
+                )
             if part.phasor is None:
                 raise InputError(
                     f"{part.name}: in the frequency domain a drive is a number, its peak amplitude "

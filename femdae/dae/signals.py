@@ -7,6 +7,7 @@ the discrete conservation laws hold between outputs, and no waveform needs a der
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,6 +22,14 @@ class State(NamedTuple):
     at: float
     z: Array
     rate: Array
+
+
+class Sample(NamedTuple):
+    """One output row. The state may be costly to form, and can be had only until the next sample is drawn."""
+
+    at: float
+    signals: Array
+    state: Callable[[], State]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +83,31 @@ class Signals:
         sums = [sum(term(state) for term in terms) for terms in self.sums]
         return np.concatenate([sums, self.linear(state)])
 
+    def sample(self, state: State) -> Sample:
+        return Sample(state.at, self(state), lambda: state)
+
     @property
     def linear_names(self) -> list[str]:
         return list(self.units)[len(self.sums) :]
 
-    def noise(self, state: State) -> Array:
-        """The size of the terms that each linear signal sums up: its rounding error is a tiny part of that."""
-        magnitudes = State(state.at, np.abs(state.z), np.abs(state.rate))
-        return self.linear.mapped(abs)(magnitudes)
+    def noise(self, size: State, values: Array) -> Array:
+        """The rounding errors of the signals `values`, for a state and a rate of these magnitudes."""
+        linear, sums = self._magnitudes
+        squares = np.array([sum(term(size) for term in terms) for terms in sums])
+        spread = 2 * np.sqrt(squares * np.abs(values[: len(sums)])) + 1e-10 * squares
+        return 1e-14 * np.concatenate([spread, linear(size)])
+
+    @cached_property
+    def _magnitudes(self) -> tuple[Linear, list[list[Quadratic]]]:
+        sums = [
+            [
+                Quadratic(term.argument.mapped(abs), abs(term.weight))
+                for term in terms
+                if isinstance(term, Quadratic)
+            ]
+            for terms in self.sums
+        ]
+        return self.linear.mapped(abs), sums
 
     def projected(self, lift: Callable[[Sparse], Array], size: int) -> "Signals":
         """In a subspace of `size` entries of z. `lift` multiplies a matrix by the subspace's basis."""

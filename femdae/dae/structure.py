@@ -33,9 +33,12 @@ class Theorem(NamedTuple):
 
     index: int | None
     reason: str
-    differential: int | None = None  # the rank of M, where rows of M depend on each other
+    differential: int  # the rank of M
     hidden: int = 0
     defect: int = 0
+    sparse: bool = (
+        True  # the rows of M that are not zero are independent, and all hidden constraints are declared
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,7 @@ class Structure:
     # Rows of K that vanish. In a steady state they keep the value of M x that they had at rest.
     conserved: Array | None = None
     # Rows and unknowns that a steady state leaves out, since no field depends on them.
-    steady_gauge: tuple[Array, Array] | None = None
+    steady_gauge: Callable[[], tuple[Array, Array]] | None = None
     no_steady_state: str = ""  # the reason, where there is none to compute
     hidden: Hidden | None = None
     theorem: Theorem | None = None

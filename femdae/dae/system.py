@@ -183,6 +183,12 @@ class DAE:
         return sp.csr_array(rest @ self._equations.tangent(self._rest)[:, self.size :])
 
 
+def checked_system(system: Any) -> Equations:
+    if not isinstance(system, DAE):
+        raise InputError(f"Expected a system, from discretize or DAE(M, K), not {type(system).__name__}.")
+    return system._equations
+
+
 def checked_state(x: Any, size: int, what: str) -> Array:
     state = np.asarray(x)
     if state.shape != (size,) or state.dtype.kind not in "fiu" or not np.isfinite(state).all():

@@ -33,18 +33,12 @@ class Solver:
         layout = layout or Layout()
         matrix = sp.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
         self.size, self.dtype = matrix.shape[0], matrix.dtype
-        self.solves = 0
         if not np.isfinite(matrix.data).all():
             raise SolverError("The matrix holds infinite or undefined entries.")
         if not self.size:
             return
         if self.size <= SMALL:
-            backend, layout = (
-                "superlu",
-                Layout(
-                    semidefinite=layout.semidefinite, border=layout.border if layout.semidefinite else None
-                ),
-            )
+            backend, layout = "superlu", layout if layout.semidefinite else Layout()
         self._inverse = invert(matrix, layout, backend, getattr(previous, "_inverse", None))
         self.positive = self._inverse.positive
         self._rows, self._columns = equilibrate(matrix, "positive" if self.positive else "general")
@@ -58,7 +52,6 @@ class Solver:
             return self.solve(b.real) + 1j * self.solve(b.imag)
         if not b.any():
             return np.zeros(self.size, dtype=self.dtype)
-        self.solves += 1
         x, last = self._inverse.solve(b), np.inf
         for attempt in range(6):
             residual = b - self._matrix @ x
@@ -76,6 +69,9 @@ class Solver:
         if overall > 1e-8:
             raise SingularError(f"the residual stays at {overall:.0e}")
         return x
+
+    def multiply(self, x: Array) -> Array:
+        return self._matrix @ x
 
     def _require_regular(self) -> None:
         """One step of refinement is as large as the solution if, and only if, rounding decided it."""

@@ -1,0 +1,107 @@
+"""The functions on a system that users call: its index, consistent states, reduction and export."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femdae.arrays import Array
+from femdae.dae.export import check_target, write_system
+from femdae.dae.implicit import Work
+from femdae.dae.index import IndexReport, analyse, working_index
+from femdae.dae.initial import consistent_state
+from femdae.dae.reduction import MOST_INPUTS
+from femdae.dae.system import DAE, checked_state, checked_system
+from femdae.dae.tasks import Sweep, Transient
+from femdae.errors import InputError, SolverError
+
+
+def index(system: Any, K: Any = None) -> IndexReport:
+    """The differential index of a system, or of two matrices M and K, with the evidence."""
+    return analyse(checked_system(system if K is None else DAE(system, K)))
+
+
+def make_consistent(system: DAE, x: Any, t: float = 0.0) -> Array:
+    """The state with the differential part of x that meets all constraints at t, the hidden ones too."""
+    equations = checked_system(system)
+    if (found := working_index(equations, "auto")) is not None and found > 2:
+        raise InputError(f"The system has index {found}; consistent states are computed up to index 2.")
+    z = equations.extend(checked_state(x, system.size, "x"), equations.inputs(t))
+    return consistent_state(equations, z, t, Work()).z[: system.size]
+
+
+def is_consistent(system: DAE, x: Any, t: float = 0.0, *, tolerance: float = 1e-8) -> bool:
+    """Whether a solution passes through x at t: making it consistent changes no equation's terms."""
+    equations, corrected = checked_system(system), make_consistent(system, x, t)
+    change, size = corrected - x, np.abs(corrected) + np.abs(x)
+    for matrix in equations.linearised(equations.extend(corrected, equations.inputs(t))):
+        # The largest entry of each block sets the scale: an entry that should be zero holds rounding errors.
+        scale = np.concatenate(
+            [np.full(len(size[block]), size[block].max()) for block in equations.blocks.values()]
+        )
+        if (np.abs(matrix @ change) > tolerance * (abs(matrix) @ scale)).any():
+            return False
+    return True
+
+
+def reduce(
+    system: DAE,
+    end: float | None = None,
+    step: float | None = None,
+    *,
+    frequencies: Sequence[float] | None = None,
+    method: str | None = None,
+    initial: Any = None,
+) -> DAE:
+    """A small system with the same inputs and signals, accurate for this run in time or these frequencies."""
+    equations = checked_system(system)
+    if (end is None) == (frequencies is None):
+        raise InputError("Say what the reduced system is for: give either end and step, or frequencies.")
+    if equations.nonlinear or equations.inputs.size > MOST_INPUTS or method == "leapfrog":
+        raise InputError(
+            f"Reduction needs a linear system with at most {MOST_INPUTS} inputs, and an implicit method."
+        )
+    task = (
+        Transient(equations, end, step, method, initial) if end is not None else Sweep(equations, frequencies)
+    )
+    reduced = task.reduced()
+    if reduced is None:
+        raise SolverError(
+            f"The system could not be reduced: {task.reduction['reason']}. Shorten the run or narrow the band."
+        )
+    return DAE._of(reduced.equations)
+
+
+def export(
+    system: DAE,
+    path: str | os.PathLike[str],
+    end: float | None = None,
+    step: float | None = None,
+    *,
+    initial: Any = None,
+) -> None:
+    """Write a linear system as .mat, as .npz, or as a folder of Matrix Market files if the path has no ending.
+
+    The inputs are stored as samples up to `end`, several to each `step`. The stored x0 is consistent.
+    """
+    equations, path = checked_system(system), Path(path)
+    check_target(equations, path)
+    if end is None and step is not None:
+        raise InputError("A step needs an end.")
+    if end is None and not np.any(equations.inputs(0.0)) and initial is None:
+        return write_system(
+            equations, path, np.zeros(system.size) if equations.x0 is None else equations.x0, np.zeros(1)
+        )
+    span = 1.0 if end is None else end
+    task = Transient(equations, span, step or span / 1000, "implicit-euler", initial)
+    times = np.zeros(1)
+    if end is not None:
+        corners = equations.inputs.corners(end)
+        count = (task.count - 1) * max(1, min(16, 200_000 // task.count))
+        # A second sample just after each corner keeps jumps sharp.
+        times = np.unique(
+            np.concatenate([np.linspace(0, end, count + 1), corners, np.nextafter(corners, np.inf)])
+        )
+    write_system(equations, path, task.start().z[: system.size], times)

@@ -1,0 +1,295 @@
+"""Write a system as .mat, .npz or a folder of Matrix Market files, and read it back."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from femdae._version import __version__
+from femdae.arrays import Array, Sparse
+from femdae.dae.inputs import Input, Inputs
+from femdae.dae.signals import Linear, Quadratic, Signals
+from femdae.dae.structure import Hidden, Structure, Theorem
+from femdae.dae.system import DAE, Equations
+from femdae.errors import InputError
+from femdae.linalg.layout import Layout
+
+FORMAT = 1
+_DESCRIPTION = """\
+A linear differential-algebraic system from femdae, in SI units:
+
+    d/dt (M x - B1 u) + K x = B0 u,    x(0) = x0
+    y = C0 x + C1 x' + D0 u + D1 u'
+
+x consists of the blocks block_names, of block_sizes entries each, in that order; block_descriptions says
+what they are. The inputs u are input_names, and the outputs y are output_names, in output_units.
+Column k of input_values is u at input_times[k]; between these times u is linear.
+
+Each energy or loss in quadratic_names (in quadratic_units) is the sum of w' * Qk_W * w over the terms
+k = 1, 2, ... for which quadratic_terms[k] is its number (from 1), with w = Qk_0 * [x; u] + Qk_1 * [x'; u'].
+
+One step of implicit Euler, from x and u to xn and un:
+
+    (M/dt + K) * xn = B0 * un + (M * x + B1 * (un - u)) / dt
+
+Entries are rounded to double precision, so kernels such as that of a curl-curl matrix hold only up to
+rounding. `index` is that of the system before rounding (-1: singular pencil, -2: not known).
+Entries whose names start with hint are for femdae's own solvers.
+"""
+_MASKS = ("integrated", "conserved", "staggered")
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Stored samples of an input."""
+
+    times: Array
+    values: Array
+    constant: bool
+
+    def __call__(self, t: float) -> float:
+        if not self.constant and t > self.times[-1] * (1 + 1e-9):
+            raise InputError(f"The stored inputs end at t = {self.times[-1]:g} s. Export a longer time span.")
+        return float(np.interp(t, self.times, self.values))
+
+    def slope(self, t: float) -> float:
+        k = min(int(np.searchsorted(self.times, t, side="right")), len(self.times) - 1)
+        return (
+            float(np.diff(self.values[k - 1 : k + 1])[0] / np.diff(self.times[k - 1 : k + 1])[0])
+            if k
+            else 0.0
+        )
+
+    def corners(self, end: float) -> Array:
+        return np.zeros(0)
+
+
+def write_system(equations: Equations, path: Path, x0: Array, times: Array) -> None:
+    contents = _contents(equations, x0, times)
+    try:
+        if path.suffix.lower() == ".mat":
+            path.parent.mkdir(parents=True, exist_ok=True)
+            cells = {k: np.array(v, dtype=object) if isinstance(v, list) else v for k, v in contents.items()}
+            scipy.io.savemat(path, cells, oned_as="column", do_compression=True)
+        elif path.suffix.lower() == ".npz":
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("wb") as file:
+                np.savez_compressed(file, **_flattened(contents))
+        else:
+            _write_folder(contents, path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def check_target(equations: Equations, path: Path) -> None:
+    if equations.nonlinear:
+        raise InputError(
+            f"Only linear systems can be exported, and {equations.nonlinear[0].law.name} is nonlinear."
+        )
+    if path.suffix.lower() not in (".mat", ".npz"):
+        if path.suffix and not path.is_dir():
+            raise InputError(
+                f"{path}: the name must end in .mat or .npz, or have no ending for a folder of .mtx files."
+            )
+        if path.exists() and not (path / "system.json").is_file() and (path.is_file() or any(path.iterdir())):
+            raise InputError(
+                f"{path} holds something other than an exported system. Choose a new or empty folder."
+            )
+
+
+def read_system(path: str | Path) -> DAE:
+    """A system that `export` wrote, or any .mat file or folder of .mtx files with the matrices M and K."""
+    path = Path(path)
+    try:
+        contents = _read_folder(path) if path.is_dir() else _read_file(path)
+        if "format" not in contents:
+            return DAE(contents["M"], contents["K"])
+        if (found := int(np.ravel(contents["format"])[0])) > FORMAT:
+            raise InputError(f"{path} has format {found}, from a later femdae. Upgrade femdae to read it.")
+        return DAE._of(_equations(contents))
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{path} is not a whole exported system: it lacks {error}.") from error
+    except Exception as error:  # the readers of scipy and numpy raise all kinds on a damaged file
+        raise InputError(f"Cannot read {path} as an exported system: {error}") from error
+
+
+def read_matrix(path: str | Path) -> Sparse:
+    try:
+        return sp.csr_array(scipy.io.mmread(path))
+    except Exception as error:
+        raise InputError(f"Cannot read {path} as a Matrix Market file: {error}") from error
+
+
+def _contents(equations: Equations, x0: Array, times: Array) -> dict[str, Any]:
+    n, signals, structure = equations.size, equations.signals, equations.structure
+    C0, C1 = sp.csr_array(signals.linear.of_state), sp.csr_array(signals.linear.of_rate)
+    names, units, count = list(signals.units), list(signals.units.values()), len(signals.sums)
+    terms: list[tuple[int, Any]] = [(k, term) for k, parts in enumerate(signals.sums, 1) for term in parts]
+    theorem = structure.theorem
+    contents: dict[str, Any] = {
+        "format": FORMAT,
+        "version": __version__,
+        "description": _DESCRIPTION,
+        "index": -2 if theorem is None else -1 if theorem.index is None else theorem.index,
+        **dict(M=equations.M, K=equations.K, B0=-equations.K_rest, B1=-equations.M_rest, x0=x0),
+        **dict(C0=C0[:, :n], C1=C1[:, :n], D0=C0[:, n:], D1=C1[:, n:]),
+        "block_names": list(equations.blocks),
+        "block_sizes": np.array([block.stop - block.start for block in equations.blocks.values()]),
+        "block_descriptions": [equations.descriptions.get(name, "") for name in equations.blocks],
+        "input_names": equations.inputs.names,
+        "input_times": times,
+        "input_values": np.array([equations.inputs(t) for t in times]).T,
+        **dict(output_names=names[count:], output_units=units[count:]),
+        **dict(quadratic_names=names[:count], quadratic_units=units[:count]),
+        "quadratic_terms": np.array([k for k, _ in terms], dtype=int),
+    }
+    for k, (_, term) in enumerate(terms, 1):
+        parts = {"0": term.argument.of_state, "1": term.argument.of_rate, "W": term.weight}
+        contents |= {f"Q{k}_{name}": sp.csr_array(part, dtype=float) for name, part in parts.items()}
+    masks = {name: getattr(structure, name) for name in _MASKS} | {"border": structure.layout.border}
+    masks |= {f"eliminate{k}": mask for k, mask in enumerate(structure.layout.eliminate)}
+    masks |= dict(
+        zip(
+            ("gauge_rows", "gauge_columns"),
+            structure.steady_gauge() if structure.steady_gauge else (),
+            strict=False,
+        )
+    )
+    contents |= {f"hint_{name}": mask.astype(np.int8) for name, mask in masks.items() if mask is not None}
+    if structure.hidden is not None:
+        contents |= {
+            f"hint_{name}": sp.csr_array(part, dtype=float)
+            for name, part in structure.hidden._asdict().items()
+        }
+    phasors = [part.phasor for part in equations.inputs.parts]
+    known = all(phasor is not None for phasor in phasors)
+    contents["hints"] = json.dumps(
+        {
+            "theorem": theorem and theorem._asdict(),
+            "semidefinite": structure.layout.semidefinite,
+            "no_steady_state": structure.no_steady_state,
+            "singular_cause": structure.singular_cause,
+            "index_two_causes": structure.index_two_causes,
+            "phasors": [[u.real, u.imag] for u in equations.inputs.phasors()] if known else None,
+        }
+    )
+    return contents
+
+
+def _equations(contents: Mapping[str, Any]) -> Equations:
+    def matrix(name: str) -> Sparse:
+        return sp.csr_array(contents[name], dtype=float)
+
+    def texts(name: str) -> list[str]:
+        return ["".join(map(str, np.ravel(entry))) for entry in np.ravel(contents[name])]
+
+    def mask(name: str) -> Any:
+        return np.ravel(contents[f"hint_{name}"]).astype(bool) if f"hint_{name}" in contents else None
+
+    hints, times = json.loads(texts("hints")[0]), np.ravel(contents["input_times"]).astype(float)
+    names = texts("input_names")
+    values = np.reshape(contents["input_values"], (len(names), len(times)))
+    phasors = [complex(*pair) for pair in hints["phasors"]] if hints["phasors"] else [None] * len(names)
+    inputs = Inputs(
+        [
+            Input(n, _Table(times, v, p is not None), 1, p)
+            for n, v, p in zip(names, values, phasors, strict=True)
+        ]
+    )
+    owners = np.ravel(contents["quadratic_terms"])
+    terms = [
+        Quadratic(Linear(matrix(f"Q{k}_0"), matrix(f"Q{k}_1")), matrix(f"Q{k}_W"))
+        for k in range(1, len(owners) + 1)
+    ]
+    sums = tuple(
+        tuple(terms[j] for j in np.flatnonzero(owners == k + 1)) for k in range(len(texts("quadratic_names")))
+    )
+    units = zip(
+        *(texts(f"quadratic_{key}") + texts(f"output_{key}") for key in ("names", "units")), strict=True
+    )
+    linear = Linear(*(sp.hstack([matrix(f"C{k}"), matrix(f"D{k}")], format="csr") for k in (0, 1)))
+    ends = np.cumsum([0, *np.ravel(contents["block_sizes"])]).astype(int).tolist()
+    blocks = {name: slice(*ends[k : k + 2]) for k, name in enumerate(texts("block_names"))}
+    eliminate = tuple(mask(name[5:]) for name in sorted(contents) if name.startswith("hint_eliminate"))
+    structure = Structure(
+        Layout(eliminate, mask("border"), semidefinite=hints["semidefinite"]),
+        steady_gauge=(lambda: (mask("gauge_rows"), mask("gauge_columns")))
+        if "hint_gauge_rows" in contents
+        else None,
+        hidden=Hidden(matrix("hint_weights"), matrix("hint_jumps")) if "hint_weights" in contents else None,
+        theorem=hints["theorem"] and Theorem(**hints["theorem"]),
+        no_steady_state=hints["no_steady_state"],
+        singular_cause=hints["singular_cause"],
+        index_two_causes=tuple(hints["index_two_causes"]),
+        **{name: mask(name) for name in _MASKS},
+    )
+    return replace(
+        DAE(contents["M"], contents["K"], x0=np.ravel(contents["x0"]))._equations,
+        M_rest=-matrix("B1"),
+        K_rest=-matrix("B0"),
+        inputs=inputs,
+        signals=Signals(dict(units), sums, linear),
+        blocks=blocks,
+        descriptions=dict(zip(blocks, texts("block_descriptions"), strict=True)),
+        structure=structure,
+    )
+
+
+def _flattened(contents: Mapping[str, Any]) -> dict[str, Any]:
+    """An .npz file has no sparse type: M becomes M_data, M_indices, M_indptr and M_shape of its CSR form."""
+    arrays = {}
+    for name, value in contents.items():
+        if sp.issparse(value):
+            arrays |= {
+                f"{name}_{part}": getattr(value, part) for part in ("data", "indices", "indptr", "shape")
+            }
+        else:
+            arrays[name] = np.array(value, dtype=str) if isinstance(value, list) else value
+    return arrays
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() != ".npz":
+        return scipy.io.loadmat(path, appendmat=False)
+    with np.load(path) as file:
+        arrays = dict(file)
+    for name in [name.removesuffix("_indptr") for name in arrays if name.endswith("_indptr")]:
+        *parts, shape = (arrays.pop(f"{name}_{part}") for part in ("data", "indices", "indptr", "shape"))
+        arrays[name] = sp.csr_array(tuple(parts), shape=tuple(shape))
+    return arrays
+
+
+def _write_folder(contents: Mapping[str, Any], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    if (folder / "system.json").is_file():
+        for name in json.loads((folder / "system.json").read_text("utf-8")).get("matrices", ()):
+            (folder / f"{Path(name).name}.mtx").unlink(missing_ok=True)
+    matrices = {
+        k: v for k, v in contents.items() if sp.issparse(v) or k in ("x0", "input_values", "input_times")
+    }
+    rest = {
+        k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in contents.items() if k not in matrices
+    }
+    (folder / "system.json").write_text(json.dumps(rest | {"matrices": list(matrices)}), "utf-8")
+    for name, value in matrices.items():
+        value = value if sp.issparse(value) or value.ndim == 2 else value[:, None]
+        # A dense file without entries cannot be read back.
+        scipy.io.mmwrite(
+            folder / f"{name}.mtx", value if 0 not in value.shape else sp.coo_array(value), symmetry="general"
+        )
+
+
+def _read_folder(folder: Path) -> dict[str, Any]:
+    listing = folder / "system.json"
+    contents = json.loads(listing.read_text("utf-8")) if listing.is_file() else {"matrices": ["M", "K"]}
+    contents |= {name: scipy.io.mmread(folder / f"{Path(name).name}.mtx") for name in contents["matrices"]}
+    if sp.issparse(contents.get("input_values")):
+        contents["input_values"] = contents["input_values"].toarray()
+    return contents

@@ -1,0 +1,205 @@
+"""The algebraic equations that every implicit step and every steady state comes down to."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse
+from femdae.dae.system import Equations
+from femdae.errors import SingularError, SolverError
+from femdae.linalg.layout import Layout
+from femdae.linalg.solver import Solver, compact
+
+
+class NewtonError(SolverError):
+    """Newton's method gave up. A shorter step or a weaker source may succeed."""
+
+
+@dataclass
+class Work:
+    """The back end to use, and a count of what it has done."""
+
+    backend: str = "auto"
+    factorisations: int = 0
+    solves: int = 0
+    steps: int = 0
+    rejected_steps: int = 0
+
+
+class Implicit:
+    """Solves P x + Q w = b for x, where w = (u, f(x, u)), for one or several coupled stages.
+
+    `rows` and `columns` leave out equations and unknowns; those unknowns are zero.
+    """
+
+    def __init__(
+        self,
+        equations: Equations,
+        P: Sparse,
+        Q: Sparse,
+        layout: Layout,
+        work: Work,
+        subset: tuple[Array, Array] | None = None,
+    ) -> None:
+        self._equations, self._work = equations, work
+        self._rows, self._columns = subset or (slice(None), slice(None))
+        self._P = P[self._rows] if subset else P
+        self._Q = compact(Q[self._rows] if subset else Q)
+        self._layout = layout.restricted(subset[1]) if subset else layout
+        self._subset = subset is not None
+        self.corrections: list[float] = []  # the relative sizes of the last solve's Newton corrections
+        self.solver: Solver | None = None
+        if not equations.nonlinear:
+            self._factorise(self._P)
+            self._P = None
+
+    def solve(self, b: Array, u: Array, guess: Array | None = None) -> Array:
+        """The extended vector z. With several stages, u, the guess and z have one row for each."""
+        if not self._equations.nonlinear:
+            return np.concatenate([self._inverse(b[self._rows] - self._Q @ u), u])
+        assert guess is not None
+        return self._newton(b[self._rows], np.atleast_2d(u), np.atleast_2d(guess)).reshape(guess.shape)
+
+    def _factorise(self, matrix: Sparse) -> None:
+        matrix = matrix[:, self._columns] if self._subset else matrix
+        self._work.factorisations += 1
+        previous, self.solver = self.solver, None
+        try:
+            self.solver = Solver(matrix, self._layout, self._work.backend, previous)
+        except SingularError as error:
+            cause = self._equations.structure.singular_cause
+            raise SingularError(f"The system is singular: {error}. Likely cause: {cause}.") from error
+
+    def _inverse(self, b: Array) -> Array:
+        assert self.solver is not None
+        self._work.solves += 1
+        solution = self.solver.solve(b)
+        if not self._subset:
+            return solution
+        x = np.zeros(self._equations.size, dtype=solution.dtype)
+        x[self._columns] = solution
+        return x
+
+    def _newton(self, b: Array, u: Array, z: Array) -> Array:
+        """Damped by Deuflhard's test: the next correction, with the same tangent, must be the shorter one.
+
+        The inputs move to their targets with the unknowns, so that damping ramps the sources too.
+        """
+        equations, stages = self._equations, len(z)
+        n, known = equations.size, equations.size + equations.inputs.size
+        self.corrections = []
+        for _ in range(80):
+            tangents = [equations.tangent(stage) for stage in z]
+            by_unknowns = sp.csr_array(self._Q) @ sp.block_diag([t[:, :n] for t in tangents], format="csr")
+            by_inputs = self._Q @ sp.block_diag([t[:, n:] for t in tangents], format="csr")
+            try:
+                self._factorise(self._P + by_unknowns)
+            except SolverError as error:
+                raise NewtonError(str(error)) from error
+
+            def correction(z: Array, by_inputs: Sparse = by_inputs) -> Array:
+                gap = u - z[:, n:known]
+                residual = (
+                    self._P @ z[:, :n].ravel() + self._Q @ z[:, n:].ravel() + by_inputs @ gap.ravel() - b
+                )
+                if not np.abs(residual).max(initial=0) < 1e150:
+                    return np.full((stages, known), np.inf)
+                return np.hstack([-self._inverse(residual).reshape(stages, n), gap])
+
+            def moved(z: Array, step: Array) -> Array:
+                return np.array([equations.extend(*np.split(stage, [n])) for stage in z[:, :known] + step])
+
+            step = correction(z)
+            norm = _Norm(equations, z[:, :known], step)
+            size = norm(step)
+            self.corrections.append(size)
+            # At rest the tangent of a power law is a stand-in, so all that can be asked there is no harm.
+            gain = 0.1 if z.any() else -1e-9
+            for damping in 0.5 ** np.arange(60):
+                with np.errstate(all="ignore"):
+                    trial = moved(z, damping * step)
+                    following = correction(trial)
+                    left = norm(following)
+                if damping == 1 and (left < 1e-10 or (size < 1e-7 and left < 1e-7)):
+                    return moved(trial, following)
+                if left <= (1 - gain * damping) * size:
+                    break
+            else:
+                break
+            z = trial
+        raise NewtonError(f"Newton's method does not converge in {norm.worst(step)}")
+
+
+class _Norm:
+    """Of a correction, relative and in the laws' arguments: all else is linear, and exact after one step."""
+
+    def __init__(self, equations: Equations, z: Array, step: Array) -> None:
+        self._terms = equations.nonlinear
+        self._scales = [
+            max(
+                np.linalg.norm(term.argument @ z.T),
+                np.linalg.norm(term.argument @ (z + step).T),
+                1e-5 * np.linalg.norm(abs(term.argument) @ np.abs(z + step).T),
+                1e-150,
+            )
+            for term in self._terms
+        ]
+
+    def _parts(self, step: Array) -> list[Array]:
+        return [term.argument @ step.T / scale for term, scale in zip(self._terms, self._scales, strict=True)]
+
+    def __call__(self, step: Array) -> float:
+        return float(np.sqrt(sum(np.square(part).sum() for part in self._parts(step))))
+
+    def worst(self, step: Array) -> str:
+        parts = [np.abs(part).max(axis=1) for part in self._parts(step)]
+        k = int(np.argmax([np.linalg.norm(part) for part in parts]))
+        law = self._terms[k].law
+        return f"{law.name} {law.place(int(parts[k].argmax()))}".strip()
+
+
+class Shifted:
+    """Solves s (M x + M_rest w) + K x + K_rest w = b, for a number s or a matrix s that couples stages."""
+
+    def __init__(self, equations: Equations, s: complex | Array, work: Work) -> None:
+        structure = equations.structure
+        self._weights: Array | None = None
+        if isinstance(s, np.ndarray):
+            unit = sp.eye_array(len(s))
+            P = sp.kron(s, equations.M, format="csr") + sp.kron(unit, equations.K, format="csr")
+            Q = sp.kron(s, equations.M_rest, format="csr") + sp.kron(unit, equations.K_rest, format="csr")
+            layout = structure.layout.repeated(len(s))
+        else:
+            P, Q = s * equations.M + equations.K, s * equations.M_rest + equations.K_rest
+            layout = structure.layout
+            if structure.integrated is not None:
+                self._weights = np.where(structure.integrated, s, 1)
+                P, Q = sp.diags_array(self._weights) @ P, sp.diags_array(self._weights) @ Q
+        self.implicit = Implicit(equations, sp.csr_array(P), sp.csr_array(Q), layout, work)
+
+    def solve(self, b: Array, u: Array, guess: Array | None = None) -> Array:
+        return self.implicit.solve(b if self._weights is None else self._weights * b, u, guess)
+
+
+class Pencil:
+    """The factorisations of s M + K that were used last."""
+
+    def __init__(self, equations: Equations, work: Work) -> None:
+        self.equations, self.work = equations, work
+        self._kept: OrderedDict[object, Shifted] = OrderedDict()
+        self._room = 4 if equations.size > 30_000 else 16
+        self._charge = compact(sp.hstack([equations.M, equations.M_rest], format="csr"))
+
+    def at(self, s: complex | Array) -> Shifted:
+        key = s.tobytes() if isinstance(s, np.ndarray) else s
+        if key not in self._kept:
+            if len(self._kept) == self._room:
+                self._kept.popitem(last=False)
+            self._kept[key] = Shifted(self.equations, s, self.work)
+        self._kept.move_to_end(key)
+        return self._kept[key]
+
+    def charge(self, z: Array) -> Array:
+        return self._charge @ z

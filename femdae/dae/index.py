@@ -1,0 +1,155 @@
+"""The differential index of a system, with the evidence."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from femdae import limits
+from femdae.arrays import Array
+from femdae.dae.exact import Kronecker, exact_matrices, exact_structure, residues
+from femdae.dae.implicit import Work
+from femdae.dae.initial import consistent_state, constraint_matrix
+from femdae.dae.rounding import rounded_index
+from femdae.dae.system import Equations
+from femdae.errors import InputError, SingularError, SolverError, warn
+from femdae.linalg.solver import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class IndexReport:
+    """The structure of the pencil s M + K. It compares equal to its index."""
+
+    regular: bool
+    index: int | None  # None for a singular pencil
+    unknowns: int
+    differential: int  # the rank of M
+    algebraic: int
+    hidden_constraints: int  # on the differential unknowns: the rest of them are free initial values
+    defect: int  # by how much s M + K falls short of full rank, for every s
+    method: str  # "exact", "sparse" or "theorem"
+    evidence: str
+    causes: tuple[str, ...] = ()  # of a singular pencil, or of index 2
+    warnings: tuple[str, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        return self.to_dict() == other.to_dict() if isinstance(other, IndexReport) else self.index == other
+
+    def __hash__(self) -> int:
+        return hash(self.index)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        if self.regular:
+            lines = [
+                f"Index {self.index}: the pencil s M + K is regular.",
+                f"{self.unknowns:,} unknowns: {self.differential:,} differential and {self.algebraic:,} algebraic; "
+                f"{self.hidden_constraints:,} hidden constraints.",
+            ]
+        else:
+            lines = [
+                f"No index: the pencil s M + K is singular, with defect {self.defect:,} in {self.unknowns:,} unknowns."
+            ]
+        lines += [f"Cause: {cause}." for cause in self.causes]
+        return "\n".join([*lines, f"Evidence: {self.evidence}."])
+
+
+def analyse(equations: Equations, backend: str = "auto") -> IndexReport:
+    structure, size = equations.structure, equations.size
+    z = _start(equations, backend)
+    doubts: tuple[str, ...] = ()
+    if size <= limits.EXACT_UNKNOWNS:
+        found, method = exact(equations, z), "exact"
+        evidence = "ranks of the powers of (s M + K)^-1 M in exact arithmetic"
+        if not structure.products:
+            evidence += ", with every entry of M and K taken as exact"
+            doubts = _doubts(equations, found.index)
+    elif structure.theorem is None:
+        raise InputError(
+            f"The index of {size:,} unknowns cannot be decided from the matrices alone: exact arithmetic stops at "
+            f"{limits.EXACT_UNKNOWNS:,}, and rounding makes a guess of anything else. Try a coarser version of the "
+            "system, or give the case file that the matrices came from."
+        )
+    elif structure.theorem.sparse and structure.theorem.index is not None:
+        argued = _by_sparse_argument(equations, z, backend)
+        if argued is None:
+            raise SolverError(
+                f"The index could not be decided: the system is singular in double precision. Likely cause: {structure.singular_cause}."
+            )
+        found, method = argued, "sparse"
+        evidence = (
+            "a sparse factorisation, in floating point, shows that the differential rows of M with the algebraic "
+            f"rows of K{' and the hidden constraints' if found.hidden else ''} form a regular matrix"
+        )
+    else:
+        theorem = structure.theorem
+        found, method = (
+            Kronecker(theorem.index, theorem.differential, theorem.hidden, theorem.defect),
+            "theorem",
+        )
+        evidence = f"a theorem whose hypotheses hold on this mesh: {theorem.reason}"
+    if equations.nonlinear:
+        evidence += "; linearised at the start"
+    for doubt in doubts:
+        warn(doubt)
+    causes = {None: (structure.singular_cause,), 2: structure.index_two_causes}.get(found.index, ())
+    counts = size, found.differential, size - found.differential, found.hidden, found.defect
+    return IndexReport(found.index is not None, found.index, *counts, method, evidence, causes, doubts)
+
+
+def working_index(equations: Equations, backend: str) -> int | None:
+    """The index, as cheaply as possible, for choosing how to integrate. None if it is not known."""
+    if equations.structure.theorem is not None:
+        index = equations.structure.theorem.index
+        return 1 if index is None else index  # gauged weakly
+    z = equations.extend(np.zeros(equations.size), np.zeros(equations.inputs.size))
+    if found := _by_sparse_argument(equations, z, backend):
+        return found.index
+    if equations.size > limits.EXACT_UNKNOWNS:
+        return None
+    index = exact(equations, z).index
+    if index is None:
+        raise SingularError(
+            f"The pencil s M + K is singular for every s. Likely cause: {equations.structure.singular_cause}."
+        )
+    rounded = rounded_index(*equations.linearised(z))
+    return index if rounded is None or rounded > 2 else max(index, rounded)
+
+
+def exact(equations: Equations, z: Array) -> Kronecker:
+    if equations.structure.products:
+        tangent = equations.tangent(z)[:, : equations.size] if equations.nonlinear else None
+        K, M = exact_matrices(equations.structure.products, equations.size, len(z), tangent)
+    else:
+        M, K = (residues(matrix).toarray() for matrix in (equations.M, equations.K))
+    return exact_structure(M, K)
+
+
+def _start(equations: Equations, backend: str) -> Array:
+    rest = equations.extend(np.zeros(equations.size), np.zeros(equations.inputs.size))
+    if equations.nonlinear and equations.inputs(0.0).any():
+        return consistent_state(equations, rest, 0.0, Work(backend)).z
+    return rest
+
+
+def _by_sparse_argument(equations: Equations, z: Array, backend: str) -> Kronecker | None:
+    matrix, layout = constraint_matrix(equations, *equations.linearised(z))
+    try:
+        Solver(matrix, layout, backend)
+    except SingularError:
+        return None
+    differential, hidden = int(equations.differential_rows.sum()), matrix.shape[0] - equations.size
+    return Kronecker(2 if hidden else int(differential < equations.size), differential, hidden, 0)
+
+
+def _doubts(equations: Equations, index: int | None) -> tuple[str, ...]:
+    rounded = rounded_index(equations.M, equations.K)
+    if rounded == index:
+        return ()
+    exactly, roughly = ("a singular pencil" if k is None else f"index {k}" for k in (index, rounded))
+    return (
+        f"The answer hangs on entries at rounding level: taken as exact, the matrices give {exactly}; changed in "
+        f"their last digits, they give {roughly}. If they were computed in floating point, trust the latter.",
+    )

@@ -1,0 +1,124 @@
+"""Consistent initial values, up to index 2."""
+
+from dataclasses import replace
+from math import comb
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse, row_maxima
+from femdae.dae.implicit import Implicit, Shifted, Work
+from femdae.dae.signals import State
+from femdae.dae.steady import mixed_rows
+from femdae.dae.system import Equations
+from femdae.errors import SingularError
+from femdae.linalg.layout import Layout
+from femdae.linalg.solver import Solver
+
+
+def constraint_matrix(equations: Equations, M: Sparse, K: Sparse) -> tuple[Sparse, Layout]:
+    """The differential rows of M over the algebraic rows of K, bordered by any declared hidden constraints.
+
+    If this matrix is regular, one differentiation of the algebraic rows (and another for the hidden
+    constraints) determines x'. That proves the index, and it is all that a consistent start needs.
+    """
+    rows, structure = equations.differential_rows, equations.structure
+    matrix = mixed_rows(replace(equations, M=M, K=K), rows)[0]
+    if structure.hidden is None:
+        return matrix, replace(structure.layout, split=rows)
+    weights, jumps = structure.hidden
+    return sp.block_array([[matrix, jumps], [weights @ K, None]], format="csr"), Layout()
+
+
+def consistent_state(
+    equations: Equations, z: Array, t: float, work: Work, step: float | None = None
+) -> State:
+    """The state at t, with its rate, that the system takes up at once from z.
+
+    The differential part stays. If the inputs in z are not those at t, they jump.
+    """
+    theorem = equations.structure.theorem
+    if theorem is None or theorem.sparse:
+        try:
+            return _by_constraints(equations, z, t, work)
+        except SingularError:
+            pass  # rows of M depend on each other, or constraints are hidden
+    return _by_short_steps(equations, z, t, work, step)
+
+
+def _by_constraints(equations: Equations, z: Array, t: float, work: Work) -> State:
+    rows, n = equations.differential_rows, equations.size
+    u, slope = equations.inputs(t), equations.inputs.slope(t)
+    P, Q = mixed_rows(equations, rows)
+    b = rows * equations.charge(z)
+    if equations.nonlinear:
+        if equations.structure.hidden is not None:
+            raise SingularError("hidden constraints in a nonlinear system")
+        z = Implicit(equations, P, Q, replace(equations.structure.layout, split=rows), work).solve(b, u, z)
+    matrix, layout = constraint_matrix(equations, *equations.linearised(z))
+    solver = Solver(matrix, layout, work.backend)
+    work.factorisations += 1
+
+    def solve(b: Array, w: Array) -> Array:
+        hidden = equations.structure.hidden
+        beyond = np.zeros(0) if hidden is None else -hidden.weights @ (equations.K_rest @ w)
+        return solver.solve(np.concatenate([b - Q @ w, beyond]))[:n]
+
+    if not equations.nonlinear:
+        z = np.concatenate([solve(b, u), u])
+    tangent = equations.tangent(z)
+    rate = np.concatenate([solve(-1.0 * rows * equations.force(z), tangent[:, n:] @ slope), slope])
+    return State(t, z, np.concatenate([rate[:n], tangent @ rate]))
+
+
+def _by_short_steps(equations: Equations, z: Array, t: float, work: Work, step: float | None) -> State:
+    """Implicit Euler is consistent from its second step on. Extrapolate such steps back to their start.
+
+    With the inputs continued linearly, the result is consistent up to rounding. Its differential part is
+    kept except in modes as fast as the short steps, which settle. Without a `step` to be short against,
+    they are short against the fastest mode, or as short as rounding allows.
+    """
+    if step is not None:
+        return _extrapolated(equations, z, t, work, 1e-4 * step)[0]
+    M, K = equations.linearised(z)
+    sizes = np.hstack([[row_maxima(M), row_maxima(K)], [row_maxima(M.T), row_maxima(K.T)]])
+    sizes = sizes[:, sizes.all(axis=0)]
+    h = 1e-3 * float((sizes[0] / sizes[1]).min()) if sizes.size else 1e-3
+    for _ in range(12):
+        try:
+            state, doubt = _extrapolated(equations, z, t, work, h)
+            break
+        except SingularError:
+            h *= 100
+    else:
+        state, doubt = _extrapolated(equations, z, t, work, h)
+    while doubt > 1e-10:
+        try:
+            shorter, less = _extrapolated(equations, z, t, work, h := h / 10)
+        except SingularError:
+            break
+        if less >= doubt / 2:
+            break
+        state, doubt = shorter, less
+    return state
+
+
+def _extrapolated(equations: Equations, z: Array, t: float, work: Work, h: float) -> tuple[State, float]:
+    u, slope = equations.inputs(t), equations.inputs.slope(t)
+    shifted, steps = Shifted(equations, 1 / h, work), [z]
+    for k in range(1, 8):
+        steps.append(shifted.solve(equations.charge(steps[-1]) / h, u + k * h * slope, steps[-1]))
+
+    def at_start(values: list[Array], first: int) -> Array:
+        """Newton's forward formula, for values from step `first` on."""
+        return sum(
+            (-1) ** k * comb(first + k - 1, k) * np.diff(values, k, axis=0)[0] for k in range(len(values))
+        )  # type: ignore[return-value]
+
+    start, rougher = at_start(steps[2:7], 2), at_start(steps[2:6], 2)
+    rate = at_start(list(np.diff(steps[2:6], axis=0) / h), 3)
+    charges = (
+        np.abs(equations.charge(start - rougher)).max(),
+        (abs(equations.M) @ np.abs(start[: equations.size])).max(),
+    )
+    return State(t, equations.extend(start[: equations.size], u), rate), charges[0] / (charges[1] or 1.0)

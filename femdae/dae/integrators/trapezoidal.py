@@ -1,0 +1,28 @@
+"""The trapezoidal rule."""
+
+from collections.abc import Sequence
+
+from femdae.dae.implicit import Pencil
+from femdae.dae.integrators.method import state_before
+from femdae.dae.integrators.radau import STARTER
+from femdae.dae.signals import State
+
+
+class Trapezoidal:
+    """Order 2, A-stable, and without damping: it keeps the energy of a lossless system.
+
+    For the same reason errors in index-2 unknowns alternate and never decay, so it stops at index 1.
+    Its own recursion for rates would ring likewise; they come from the backward difference of order 2.
+    """
+
+    order = 2
+    highest_index = 1
+
+    def step(self, pencil: Pencil, past: Sequence[State], t: float, h: float) -> State:
+        before = state_before(past, h)
+        if before is None:
+            return STARTER.step(pencil, past, t, h)
+        equations, last = pencil.equations, past[-1].z
+        b = 2 / h * pencil.charge(last) - equations.differential_rows * equations.force(last)
+        z = pencil.at(2 / h).solve(b, equations.inputs(t), last)
+        return State(t, z, (1.5 * z - 2 * last + 0.5 * before.z) / h)

@@ -1,0 +1,189 @@
+"""A linear system with few inputs, projected onto the Krylov space that its solution lives in.
+
+With A = s M + K for one real s and T = A^-1 M, the system reads T (x' - s x) + x = A^-1 r.
+Arnoldi's method, started from A^-1 B and the initial state, replaces T by a small matrix H.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse
+from femdae.dae.implicit import Shifted
+from femdae.dae.signals import Sample, Signals, State
+from femdae.dae.structure import Structure
+from femdae.dae.system import Equations
+from femdae.errors import SolverError
+
+RESIDUAL = 1e-8
+_SIGNAL_CHANGE = 3e-7  # between this subspace and a smaller one
+MOST_INPUTS = 8
+
+Trial = Callable[[Equations], Iterator[State]]  # solves the task at hand on a reduced system
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    equations: Equations
+    basis: list[Array]
+    estimate: float
+
+    def lift(self, state: State) -> State:
+        def full(z: Array) -> Array:
+            x = sum(y * vector for y, vector in zip(z, self.basis, strict=False))
+            return np.concatenate([x, z[len(self.basis) :]])
+
+        return State(state.at, full(state.z), full(state.rate))
+
+    def sample(self, state: State) -> Sample:
+        return Sample(state.at, self.equations.signals(state), lambda: self.lift(state))
+
+
+class Krylov:
+    def __init__(self, equations: Equations, shifted: Shifted, shift: float, x0: Array | None) -> None:
+        self._equations, self._shifted, self._shift = equations, shifted, shift
+        self._no_inputs = np.zeros(equations.inputs.size)
+        sources = [
+            -rest[:, [k]].toarray().ravel()
+            for rest in (equations.K_rest, equations.M_rest)
+            for k in range(rest.shape[1])
+        ]
+        starts = [self._solve(b) for b in sources]
+        self._weigh = self._inner_product(sources, starts)
+        self.basis: list[Array] = []
+        self._starts = [self._absorb(v) for v in (*starts, np.zeros(equations.size) if x0 is None else x0)]
+        self._columns: list[Array] = []  # of H
+        self.width = len(self.basis)
+
+    def fit(self, trial: Trial, most: int, pointwise: bool) -> Reduced | None:
+        """Grow until the trial's residual and the change of its signals are small; None if `most` is too few.
+
+        Errors count against the largest value over all states, or `pointwise` against each state's own.
+        """
+        size, scale = 4 * self.width, 0.0
+        while self.width and size <= most:
+            size = self._grow(size)
+            exhausted = size == len(self.basis)
+            try:
+                estimate, scale, states = self._try(trial, size, scale, pointwise)
+                if estimate <= RESIDUAL:
+                    signals = self._signals(size)
+                    if exhausted or self._settled(trial, size, signals, states, pointwise):
+                        return Reduced(
+                            replace(self._system(size), signals=signals), self.basis[:size], estimate
+                        )
+            except SolverError:
+                scale = 0.0  # a spurious mode, which goes with a larger space
+            if exhausted:
+                break
+            size += max(2 * self.width, size // 5)
+        return None
+
+    def _try(
+        self, trial: Trial, size: int, known_scale: float, pointwise: bool
+    ) -> tuple[float, float, list[State]]:
+        beyond = self._matrix(self._columns[:size], len(self.basis))[size:]
+        worst, scale, stride, kept = 0.0, 0.0, 1, []
+        with np.errstate(all="ignore"):
+            for k, state in enumerate(trial(self._system(size))):
+                y = state.z[:size]
+                residual = np.abs(beyond @ (state.rate[:size] - self._shift * y)).max(initial=0)
+                scale = max(scale, length := np.abs(y).max())
+                worst = max(worst, residual / (length or 1.0) if pointwise else residual)
+                if not worst <= RESIDUAL * (1 if pointwise else 10 * known_scale or np.inf):
+                    return np.inf, known_scale, []
+                if k % stride == 0:
+                    kept.append(state)
+                if len(kept) == 500:
+                    kept, stride = kept[::2], 2 * stride
+        return float(worst if pointwise else worst / (scale or 1.0)), scale, kept
+
+    def _settled(
+        self, trial: Trial, size: int, signals: Signals, states: list[State], pointwise: bool
+    ) -> bool:
+        """A small residual bounds the state's error, but a signal can be a tiny part of the state."""
+        if not signals.units:
+            return True
+        smaller, wanted = size - self.width, {state.at for state in states}
+
+        def padded(state: State) -> State:
+            return State(state.at, *(np.insert(z, smaller, np.zeros(self.width)) for z in state[1:]))
+
+        before = np.array([signals(padded(s)) for s in trial(self._system(smaller)) if s.at in wanted])
+        values = np.array([signals(state) for state in states])
+        if before.shape != values.shape:
+            return False
+        scale = np.abs(values) if pointwise else np.abs(values).max(axis=0, keepdims=True)
+        units = np.array(list(signals.units.values()))
+        for unit in set(units):  # a component that vanishes by symmetry holds only rounding errors
+            scale[:, units == unit] += 1e-6 * scale[:, units == unit].max(axis=1, keepdims=True)
+        return bool((np.abs(values - before) <= _SIGNAL_CHANGE * scale).all())
+
+    def _system(self, size: int) -> Equations:
+        H, starts = self._matrix(self._columns[:size], size), self._matrix(self._starts, size)
+        B0, B1 = np.split(starts[:, :-1], 2, axis=1)
+        inputs = self._equations.inputs
+        return Equations(
+            *map(sp.csr_array, (H, np.eye(size) - self._shift * H, -B1, -B0)),
+            inputs,
+            Signals.none(size + inputs.size),
+            {"reduced": slice(0, size)},
+            {"reduced": "coordinates in a Krylov basis"},
+            structure=Structure(),
+            x0=starts[:, -1],
+        )
+
+    def _signals(self, size: int) -> Signals:
+        n = self._equations.size
+
+        def lift(matrix: Sparse) -> Array:
+            on_unknowns = matrix[:, :n]
+            return np.column_stack([*(on_unknowns @ v for v in self.basis[:size]), matrix[:, n:].toarray()])
+
+        return self._equations.signals.projected(lift, size + len(self._no_inputs))
+
+    def _grow(self, size: int) -> int:
+        while len(self._columns) < min(size, len(self.basis)):
+            self._columns.append(
+                self._absorb(self._solve(self._equations.M @ self.basis[len(self._columns)]))
+            )
+        return min(size, len(self._columns))
+
+    def _absorb(self, v: Array) -> Array:
+        """The coordinates of v in the basis, which takes in what is new in v."""
+        coordinates = np.zeros(len(self.basis))
+        for _ in range(2):
+            weighted = self._weigh(v)
+            parts = np.array([np.einsum("i,i", weighted, known) for known in self.basis])
+            v = v - sum(part * known for part, known in zip(parts, self.basis, strict=True))
+            coordinates += parts
+        length = np.sqrt(abs(np.einsum("i,i", self._weigh(v), v)))
+        if length <= 1e-12 * np.linalg.norm(coordinates):
+            return coordinates
+        self.basis.append(v / length)
+        return np.append(coordinates, length)
+
+    def _solve(self, b: Array) -> Array:
+        return self._shifted.solve(b, self._no_inputs)[: self._equations.size]
+
+    def _inner_product(self, sources: list[Array], starts: list[Array]) -> Callable[[Array], Array]:
+        """That of A where it is definite, which keeps H stable. Else each block counts by its own size."""
+        equations, solver = self._equations, self._shifted.implicit.solver
+        assert solver is not None
+        if solver.positive:
+            return solver.multiply
+        weights = np.zeros(equations.size)
+        for b, x in zip(sources, starts, strict=True):
+            noise = self._solve(b - self._shift * (equations.M @ x) - equations.K @ x)
+            sizes = np.maximum(np.abs(x), self._shift * np.abs(self._solve(equations.M @ x)))
+            sizes = np.maximum(sizes, 1e11 * np.abs(noise))  # a block that holds only noise must not count
+            for block in equations.blocks.values():
+                weights[block] = max(weights[block.start], np.linalg.norm(sizes[block]))
+        weights = np.where(weights > 0, weights, weights.max() or 1.0) ** -2.0
+        return lambda v: weights * v
+
+    @staticmethod
+    def _matrix(columns: list[Array], rows: int) -> Array:
+        return np.column_stack([np.pad(column[:rows], (0, max(0, rows - len(column)))) for column in columns])
