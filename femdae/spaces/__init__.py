@@ -1,0 +1,1 @@
+"""The discrete de Rham complex, by finite elements on simplices and finite integration on grids."""

@@ -1,0 +1,196 @@
+"""Edge fields between walls, and the kernel of their curl."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse, components, mask_of, selection
+from femdae.errors import InputError
+from femdae.spaces.complex import Complex
+from femdae.spaces.homology import Sweep, spanning_forest
+from femdae.spaces.space import Closure
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """The curl-free fields that vanish on some held unknowns. Setting the `tree` to zero removes them all."""
+
+    local: Sparse  # gradients of single hats and bubbles
+    wide: Sparse  # gradients of functions that are 1 on a whole conductor or wall
+    loops: Sparse  # fields that circle a hole
+    tree: Array
+    wide_tree: Array  # the part of the tree that belongs to `wide` and `loops`
+    loop_tree: Array
+
+    @property
+    def basis(self) -> Sparse:
+        return sp.hstack([self.local, self.wide, self.loops], format="csr")
+
+
+class WalledEdges:
+    """The edge fields without tangential part on `wall`, as `P @ unknowns`.
+
+    On the part of `conductor` that lies on the wall and off `grounded`, the tangential part may be a
+    gradient: no flux crosses there, and testing with that gradient says that no current does.
+
+    The first-order unknowns are the edges of a graph: each connected wall is one vertex, and each free
+    potential on a wall is an edge that leads to its node.
+    """
+
+    def __init__(
+        self,
+        complex: Complex,
+        wall: Closure,
+        grounded: Closure | None = None,
+        conductor: Closure | None = None,
+    ) -> None:
+        self.complex, topology = complex, complex.topology
+        count, edges = topology.node_count, topology.edges
+        grounded, conductor = grounded or wall, conductor or complex.closure()
+        self.piece = components(count, edges[wall.edge])  # the connected wall of each node
+        loose, parents, potentials = _wall_potentials(edges, wall, grounded, conductor, self.piece)
+        self._vertex = np.where(mask_of(count, loose), count + np.arange(count), self.piece)
+        self._wall_vertices = mask_of(2 * count, self._vertex[wall.node])
+        free = ~complex.edges.on(wall) | complex.bubbles(conductor.edge & ~grounded.edge)
+        lowest, higher = np.split(np.flatnonzero(free), [np.count_nonzero(~wall.edge)])
+        on_wall = sp.csr_array(sp.diags_array(wall.edge, dtype=np.int64) @ (topology.G @ potentials))
+        on_wall.resize((complex.edges.size, len(loose)))
+        parts = [selection(complex.edges.size, lowest), on_wall, selection(complex.edges.size, higher)]
+        self.P = sp.hstack(parts, format="csr")
+        self.P.eliminate_zeros()
+        self.size = self.P.shape[1]
+        starts = np.where(parents < 0, self.piece[loose], self._vertex[parents])
+        self._ends = np.vstack([self._vertex[edges[lowest]], np.column_stack([starts, self._vertex[loose]])])
+        self._bubbles = np.zeros(self.size, dtype=bool)
+        self._bubbles[len(self._ends) :] = complex.bubbles(np.ones(len(edges), dtype=bool))[higher]
+
+    @cached_property
+    def C(self) -> Sparse:
+        return sp.csr_array(self.complex.C @ self.P)
+
+    def touching(self, closure: Closure) -> Array:
+        """The mask of the unknowns whose fields reach these entities."""
+        return abs(self.P).T @ self.complex.edges.on(closure) > 0
+
+    def kernel(self, held: Array | None = None) -> Kernel:
+        held = np.zeros(self.size, dtype=bool) if held is None else held
+        count = len(self._ends)
+        labels = components(len(self._wall_vertices), self._ends[held[:count]])
+        ends, size = labels[self._ends], int(labels.max()) + 1
+        tree, roots = spanning_forest(size, ends, ~held[:count])
+        gradient = sp.csr_array(
+            (np.tile([-1, 1], count), (np.repeat(np.arange(count), 2), ends.ravel())), shape=(self.size, size)
+        )
+        gradient.eliminate_zeros()
+        is_wide = (np.bincount(labels) > 1) | mask_of(size, labels[self._wall_vertices])
+        is_free = ~mask_of(size, roots)
+        sweep = self.sweep(~tree & ~held[:count])
+        loop_tree = mask_of(self.size, sweep.pivots)
+        # Any tree edge at a wide vertex fixes its potential, once the local ones are fixed otherwise.
+        at_wide = np.flatnonzero(tree & (is_wide & is_free)[ends].any(axis=1))
+        wide_tree = mask_of(self.size, _one_each(ends[at_wide], is_wide & is_free, at_wide)) | loop_tree
+        bubbles = self._bubbles & ~held
+        return Kernel(
+            local=sp.hstack([gradient[:, is_free & ~is_wide], selection(self.size, bubbles)], format="csr"),
+            wide=gradient[:, is_free & is_wide],
+            loops=sweep.loops,
+            tree=np.pad(tree, (0, self.size - count)) | bubbles | loop_tree,
+            wide_tree=wide_tree,
+            loop_tree=loop_tree,
+        )
+
+    def completed(self, tree: Array, held: Array) -> Array:
+        """The rest of a tree for all curl-free fields, given that of the fields that vanish on `held`."""
+        count = len(self._ends)
+        inner = np.pad(
+            spanning_forest(len(self._wall_vertices), self._ends, held[:count])[0], (0, self.size - count)
+        )
+        return inner | (self._bubbles & held) | mask_of(self.size, self.sweep(~(tree | inner)[:count]).pivots)
+
+    def sweep(self, unknown: Array, faces: Array | None = None) -> Sweep:
+        """Over the first-order unknowns of a mask, and the first-order faces (of a mask)."""
+        count = len(self._ends)
+        C = self.C[: len(self.complex.topology.faces)] if self.complex.order == 2 else self.C
+        return Sweep(C if faces is None else C[faces], np.pad(unknown[:count], (0, self.size - count)))
+
+
+def _one_each(ends: Array, wanted: Array, numbers: Array) -> Array:
+    """From edges of a forest, a different one for each wanted vertex."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    graph = sp.csr_array(
+        (np.ones(ends.size), (ends.ravel(), np.repeat(np.arange(len(ends)), 2))),
+        shape=(len(wanted), len(ends)),
+    )
+    return numbers[maximum_bipartite_matching(graph[wanted], perm_type="column")] if len(ends) else numbers
+
+
+def _wall_potentials(
+    edges: Array, wall: Closure, grounded: Closure, conductor: Closure, piece: Array
+) -> tuple[Array, Array, Sparse]:
+    """The nodes with a free potential, the node that each is measured from (-1: ground), and their basis.
+
+    Where a patch of conductor floats on the wall, its first node's function is 1 on the whole patch.
+    That function drives no current, so it stays apart from those that do.
+    """
+    count = len(piece)
+    is_loose = wall.node & conductor.node & ~grounded.node
+    patch = components(count, edges[wall.edge & conductor.edge])
+    first = np.unique(patch, return_index=True)[1][patch]
+    floats = ~mask_of(count, patch[grounded.node])[patch]
+    fills_its_wall = ~mask_of(
+        count, piece[wall.node & (first != np.unique(piece, return_index=True)[1][piece])]
+    )[piece]
+    is_first = first == np.arange(count)
+    is_loose &= ~(is_first & floats & fills_its_wall)
+    loose = np.flatnonzero(is_loose)
+    parents = np.where(floats & ~is_first & is_loose[first], first, -1)[loose]
+    column = np.cumsum(is_loose) - 1
+    rows = np.concatenate([loose, loose[parents >= 0]])
+    columns = column[np.concatenate([loose, parents[parents >= 0]])]
+    return (
+        loose,
+        parents,
+        sp.csr_array((np.ones(len(rows), dtype=np.int64), (rows, columns)), shape=(count, len(loose))),
+    )
+
+
+class TransverseEdges:
+    """The same for a potential across a two-dimensional mesh, which vanishes on walls and on the axis."""
+
+    def __init__(self, complex: Complex, wall: Closure) -> None:
+        self.complex, topology = complex, complex.topology
+        self.piece = components(topology.node_count, topology.edges)
+        if complex.mesh.symmetry == "axisymmetric":
+            on_axis = complex.mesh.node_points()[:, 0] == 0
+            wall |= Closure(on_axis, on_axis[topology.edges].all(axis=1), wall.face)
+        self._open = np.setdiff1d(self.piece, self.piece[wall.node])  # parts where a constant can be added
+        if len(self._open) and complex.mesh.symmetry == "axisymmetric":
+            raise InputError(
+                "boundaries: nothing fixes the flux through the hole of this model, which reaches neither the axis "
+                'nor an electric wall. Mesh it up to r = 0, or make a boundary "electric".'
+            )
+        self.P = self.C = selection(complex.edges.size, ~complex.edges.on(wall))
+        self.size = self.P.shape[1]
+
+    def touching(self, closure: Closure) -> Array:
+        return self.P.T @ self.complex.edges.on(closure) > 0
+
+    def kernel(self, held: Array) -> Kernel:
+        constants = self._constants()
+        constants = constants[:, held @ constants == 0]
+        tree, none = (
+            mask_of(self.size, constants.indices[constants.indptr[:-1]]),
+            sp.csr_array((self.size, 0)),
+        )
+        return Kernel(none, constants, none, tree, tree, tree & False)
+
+    def completed(self, tree: Array, held: Array) -> Array:
+        return self.kernel(held & False).tree & ~tree
+
+    def _constants(self) -> Sparse:
+        constants = sp.csr_array(selection(len(self.piece), self.piece).T[:, self._open])
+        constants.resize((self.complex.edges.size, len(self._open)))
+        return sp.csc_array(self.P.T @ constants).sorted_indices()

@@ -1,0 +1,182 @@
+"""Winding functions: how one ampere flows through a coil, or how one volt drops along it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse, components, mask_of
+from femdae.errors import InputError
+from femdae.linalg.solver import Solver
+from femdae.mesh.grid import Grid
+from femdae.spaces.complex import Complex
+from femdae.spaces.grid_winding import frame_winding
+from femdae.spaces.homology import Sweep, spanning_forest
+from femdae.spaces.space import Space
+
+
+class Route(NamedTuple):
+    """The cells of a coil, and the way that its current takes: about an axis, or between two sets of facets."""
+
+    cells: Array
+    axis: Array | None = None
+    terminals: tuple[Array, Array] | None = None
+
+
+class Winding(NamedTuple):
+    """One ampere in one turn."""
+
+    space: Space
+    density: Array  # in that space, within the coil's cells
+    load: Array  # its integrals against the edge functions
+
+
+def solid_winding(complex: Complex, route: Route, M_sigma: Sparse, backend: str) -> Array:
+    """The electric field of one volt at DC, on the edges of the conductor whose matrix this is."""
+    inside = complex.closure(cells=route.cells)
+    if complex.mesh.dim == 2:  # 1 / (the length of a turn), projected
+        points, edges = complex.edges.quadrature(route.cells), complex.edges.on(inside)
+        radii = points.positions[..., :1]
+        length = (
+            2 * np.pi * radii if complex.mesh.symmetry == "axisymmetric" else complex.mesh.depth + 0 * radii
+        )
+        field = np.zeros(complex.edges.size)
+        mass = complex.edges.mass(route.cells)[edges][:, edges]
+        field[edges] = Solver(mass, backend=backend).solve(points.load(np.ones(3) / length)[edges])
+        return field
+    free = complex.nodes.on(inside)
+    if route.terminals is None:
+        drop = complex.edges.padded(_loop(complex, route.cells))
+        free[free.argmax()] = False
+    else:
+        entry, exit = (complex.closure(facets) for facets in route.terminals)
+        _check_terminals(complex, route.cells, route.terminals)
+        drop = -(complex.G @ complex.nodes.padded(entry.node.astype(float)))
+        free &= ~complex.nodes.on(entry | exit)
+    G = complex.G[:, free]
+    field = drop - G @ Solver(G.T @ M_sigma @ G, backend=backend).solve(G.T @ (M_sigma @ drop))
+    field *= complex.edges.on(inside)
+    return field if route.axis is None else field * _sense(complex, route, field)
+
+
+def stranded_winding(complex: Complex, route: Route, backend: str) -> Winding:
+    """A current density of one magnitude, as nearly as the shape allows, and exactly free of divergence."""
+    cells = route.cells
+    if complex.mesh.dim == 2:
+        points = complex.edges.quadrature(cells)
+        length = (
+            2 * np.pi * points.positions[..., 0]
+            if complex.mesh.symmetry == "axisymmetric"
+            else complex.mesh.depth
+        )
+        density = complex.edges.padded(np.ones(complex.topology.node_count)) / (points.volumes / length).sum()
+        return Winding(complex.edges, density, points.load(points.field(density)))
+    if _pieces(complex, cells)[0] > 1:
+        raise InputError("the region is in several pieces. Make each piece a port of its own.")
+    lowest = Complex(complex.mesh, 1) if complex.order == 2 else complex
+    field = solid_winding(lowest, route, lowest.edges.mass(cells), backend)
+    if (
+        isinstance(complex.mesh, Grid)
+        and route.axis is not None
+        and (frame := frame_winding(complex.mesh, cells, route.axis))
+    ):
+        return Winding(complex.faces, *frame)
+    flux = complex.faces.padded(_uniform_flux(lowest, route, field, backend))
+    load = complex.edges.mass(cells, trial=complex.faces) @ flux
+    current = load[: len(field)] @ field  # the field drops by one along every wire
+    return Winding(complex.faces, flux / current, load / current)
+
+
+def _uniform_flux(complex: Complex, route: Route, field: Array, backend: str) -> Array:
+    """Alternate between unit vectors and the nearest field that is free of divergence and stays in the coil.
+
+    The conduction field alone would crowd at inner corners.
+    """
+    cells, topology = route.cells, complex.topology
+    crossed = np.bincount(topology.cell_faces[cells].ravel(), minlength=len(topology.faces)) == 2
+    if route.terminals is not None:
+        crossed[np.concatenate(route.terminals)] = True
+    S = complex.S[cells[route.terminals is None :]][
+        :, crossed
+    ]  # in a closed coil, one balance follows from the rest
+    mass = complex.faces.mass(cells)[crossed][:, crossed]
+    project = Solver(sp.block_array([[mass / mass.diagonal().mean(), S.T], [S, None]]), backend=backend)
+    points, centres = complex.faces.quadrature(cells), complex.faces.centres(cells)
+    density, flux = complex.edges.centres(cells).field(field), np.zeros(len(crossed))
+    target = 0 * density
+    for step in range(_SWEEPS):
+        before, target = target, density / (np.linalg.norm(density, axis=-1, keepdims=True) + 1e-300)
+        if np.abs(target - before).max() < 1e-9:
+            break
+        momentum = step / (step + 3) if step < _SWEEPS - 5 else 0
+        load = points.load(target + momentum * (target - before))[crossed] / mass.diagonal().mean()
+        flux[crossed] = project.solve(np.pad(load, (0, S.shape[0])))[: len(load)]
+        density = centres.field(flux)
+    return flux
+
+
+_SWEEPS = 30
+
+
+def _pieces(complex: Complex, cells: Array) -> tuple[int, Array]:
+    """The number of parts that share no face, and the part of each cell."""
+    faces = complex.topology.cell_faces[cells]
+    pairs = np.column_stack([np.repeat(np.arange(len(cells)), faces.shape[1]), len(cells) + faces.ravel()])
+    found, labels = np.unique(
+        components(len(cells) + len(complex.topology.faces), pairs)[: len(cells)], return_inverse=True
+    )
+    return len(found), labels
+
+
+def _loop(complex: Complex, cells: Array) -> Array:
+    """A curl-free field on the edges of a ring, with circulation 1."""
+    topology, inside = complex.topology, complex.closure(cells=cells)
+    if _pieces(complex, cells)[0] > 1:
+        raise InputError("the region is in several pieces. Make each piece a port of its own.")
+    tree, _ = spanning_forest(topology.node_count, topology.edges, inside.edge)
+    loops = Sweep(topology.C[inside.face], inside.edge & ~tree).loops
+    if not loops.shape[1]:
+        raise InputError(
+            "the region is not a closed ring, so no current can circle in it. If the coil is cut by a plane of "
+            "symmetry or has leads, name its two end surfaces as terminals instead of giving an axis."
+        )
+    if loops.shape[1] > 1:
+        raise InputError(
+            f"the region has {loops.shape[1]} holes, so an axis does not tell the current's way. Cut the model "
+            "by a plane of symmetry and give terminals, or make each ring a port of its own."
+        )
+    return loops.toarray()[:, 0].astype(float)
+
+
+def _sense(complex: Complex, route: Route, field: Array) -> float:
+    """+1 if the field circles the axis right-handedly."""
+    points = complex.edges.quadrature(route.cells)
+    arms = points.positions - points.positions.mean(axis=(0, 1))
+    moment = np.einsum("cq,cqx->x", points.volumes, np.cross(arms, points.field(field)))
+    moment /= np.linalg.norm(moment)
+    assert route.axis is not None
+    cosine = float(moment @ route.axis / np.linalg.norm(route.axis))
+    if abs(cosine) < 0.25:
+        own = (np.round(moment * np.sign(moment[np.abs(moment).argmax()]), 2) + 0.0).tolist()
+        raise InputError(
+            f"the axis {route.axis.tolist()} does not pass through the coil's opening, which faces {own}."
+        )
+    return float(np.sign(cosine))
+
+
+def _check_terminals(complex: Complex, cells: Array, terminals: tuple[Array, Array]) -> None:
+    topology, (count, labels) = complex.topology, _pieces(complex, cells)
+    if (complex.closure(terminals[0]).node & complex.closure(terminals[1]).node).any():
+        raise InputError("the two terminals touch, which shorts the coil. Name two separate end surfaces.")
+    sides = np.bincount(topology.cell_faces[cells].ravel(), minlength=len(topology.faces))
+    for which, facets in zip(("first", "second"), terminals, strict=True):
+        for facet in facets[sides[facets] != 1][:1]:
+            place = complex.mesh.place(topology.faces[facet])
+            raise InputError(
+                f"the {which} terminal is not on the region's boundary at {place}. Name the coil's end surface alone."
+            )
+        touching = mask_of(len(sides), facets)[topology.cell_faces[cells]].any(axis=1)
+        if len(np.unique(labels[touching])) < count:
+            raise InputError(
+                f"a piece of the region does not reach the {which} terminal, so no current can pass through it."
+            )
