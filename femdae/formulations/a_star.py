@@ -1,0 +1,172 @@
+"""Eddy currents in the modified vector potential: M_sigma a' + C' M_nu C a = X i, with E = -a' in conductors."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse, components, selection
+from femdae.dae.expression import Expr, d
+from femdae.dae.inputs import Function, Input
+from femdae.dae.structure import Structure, Theorem
+from femdae.errors import InputError
+from femdae.formulations.coils import Currents
+from femdae.formulations.electrodes import wall_pieces
+from femdae.formulations.setup import Formulation, Setup
+from femdae.linalg.layout import Layout
+from femdae.linalg.solver import Solver
+from femdae.model.ports import Electrode, Solid, Stranded
+from femdae.spaces.complex import TransverseComplex
+from femdae.spaces.gauge import Kernel, TransverseEdges, WalledEdges
+from femdae.spaces.potentials import potentials
+
+
+def _build(setup: Setup) -> Structure:
+    builder, complex, gauge = setup.builder, setup.complex, setup.gauge
+    space = _edge_space(setup)
+    conducting = space.touching(setup.conductor)
+    kernel = space.kernel(conducting)  # the curl-free fields that no conductor feels: the gauge freedom
+    removed = {"tree-cotree": kernel.tree, "none": kernel.tree & False}.get(str(gauge), kernel.wide_tree)
+    kept = selection(space.size, ~removed)
+    P, C = space.P @ kept, space.C @ kept
+    a = builder.unknown("a", P.shape[1], "vector potential on the edges (Wb), in 2D at the nodes (Wb/m)")
+
+    contacts = _contact_fields(setup)
+    applied = sum(
+        (chi[:, None] @ setup.drives.given(name, "voltage") for name, chi in contacts.items()),
+        Expr(P.shape[0]),
+    )
+    currents = Currents(setup, applied - d(P @ a), d(P @ a), P @ a, quasistatic=True)
+    for name, chi in contacts.items():
+        setup.drives.respond(name, chi[None] @ currents.other, "inductive")
+    _require_closed_currents(currents, space.P @ sp.hstack([kernel.wide, kernel.loops]))
+    ampere = C.T @ _field_strength(setup, C @ a) - P.T @ (currents.wound + currents.other)
+
+    if gauge in ("grad-div", "mixed") and kernel.local.shape[1]:
+        divergence, M_N = _divergence(setup, space, kernel)
+        divergence = divergence @ kept
+        if gauge == "mixed":
+            multiplier = builder.unknown(
+                "multiplier", M_N.size, "of the gauge condition; zero in the solution"
+            )
+            builder.equation("multiplier", divergence @ a - sp.diags_array(1 / M_N) @ multiplier)
+        else:
+            multiplier = sp.diags_array(M_N) @ (divergence @ a)
+        ampere += divergence.T @ multiplier
+    builder.equation("a", ampere)
+    setup.drives.connect()
+
+    def steady_gauge() -> tuple[Array, Array]:
+        """At DC conductors need a gauge too. Any will do, as no field depends on it."""
+        spare = space.completed(kernel.tree, conducting)
+        mask = builder.mask("a", spare[~removed])
+        return mask, mask
+
+    defect, rank = int(kernel.tree.sum()) * (gauge == "none"), int(conducting.sum())
+    reason = "M_sigma is definite on the conductors' edges, and elsewhere the curl-free fields, counted on a spanning tree, "
+    reason += "are left free" if defect else "are removed by the gauge"
+    index = None if defect else int(rank < a.size)
+    return Structure(
+        Layout(semidefinite=bool(defect)),
+        steady_gauge=steady_gauge,
+        theorem=Theorem(index, reason, rank, defect=defect),
+        singular_cause="there is no gauge, so any gradient outside the conductors can be added to the vector potential"
+        if defect
+        else "a current is forced where no conductor can carry it, or the materials differ by too many orders",
+    )
+
+
+def _edge_space(setup: Setup) -> WalledEdges | TransverseEdges:
+    if isinstance(setup.complex, TransverseComplex):
+        return TransverseEdges(setup.complex, setup.wall)
+    return WalledEdges(setup.complex, setup.wall, setup.equipotential, setup.conductor)
+
+
+def _field_strength(setup: Setup, b: Expr) -> Expr:
+    """The loads of H = nu (B - B_r). The energy counts from H = 0."""
+    faces, nu = setup.complex.faces, setup.nu
+    remanence = np.array(
+        [material.remanence or (0, 0, 0) for material in setup.model.materials.values()] + [(0, 0, 0)],
+        dtype=float,
+    )
+    if not remanence.any():
+        setup.show_flux(b)
+        return setup.response(nu, faces, b, "magnetic_energy")
+    for name, vector in zip(setup.model.materials, remanence, strict=False):
+        if np.delete(vector, setup.complex.face_components).any():
+            order = "(r, theta, z)" if setup.model.mesh.symmetry == "axisymmetric" else "(x, y, z)"
+            raise InputError(
+                f"materials.{name}.remanence points where this 2D model has no magnetic field. Its order is {order}."
+            )
+    on = setup.builder.input(
+        Input("remanence of the magnets", Function(lambda t: 1.0, 1, "remanence"), standing=True)
+    )
+    cells = np.flatnonzero(remanence.any(axis=1)[nu.which])
+    points, coercivity = faces.quadrature(cells), nu.apply(remanence[nu.which[cells]], cells)
+    load = sp.csr_array(points.load(coercivity[:, None])[:, None])
+    constant = np.einsum("cq,cx,cx", points.volumes, coercivity, remanence[nu.which[cells]])
+    both = (
+        selection(faces.size + 1, np.arange(faces.size)) @ b
+        + selection(faces.size + 1, np.array([faces.size])) @ on
+    )
+    setup.add_quadratic(
+        "magnetic_energy",
+        both,
+        sp.block_array([[None, -load], [-load.T, np.array([[constant]])]], format="csr"),
+    )
+    setup.show_flux(b, (remanence, on))
+    return setup.response(nu, faces, b, "magnetic_energy") - load @ on
+
+
+def _contact_fields(setup: Setup) -> dict[str, Array]:
+    """For each electrode, the field in the conductors when it is at one volt and all others are grounded."""
+    if not setup.electrodes:
+        return {}
+    complex, topology = setup.complex, setup.complex.topology
+    piece, reference = wall_pieces(setup)
+    for name, electrode in setup.electrodes.items():
+        if not (electrode.node & setup.conductor.node).any() or (piece[electrode.node] != reference).any():
+            raise InputError(
+                f"ports.{name}: without displacement currents, an electrode must be a contact on a conductor, joined to "
+                'the others by electric or insulating walls. Use "darwin" or "eqs", or make it a conducting region.'
+            )
+    ground = setup.electric._replace(node=setup.electric.node & (piece == reference))
+    basis = potentials(complex, [ground, *setup.electrodes.values()], [], setup.sigma.sizes)
+    G, M_sigma = (complex.G @ basis.free)[:, ~basis.insulated], setup.sigma.matrix(complex.edges)
+    solver, inside = Solver(G.T @ M_sigma @ G, backend=setup.backend), complex.edges.on(setup.conductor)
+    lifts = (complex.G @ basis.lifts[:, 1:]).toarray().T
+    conductor = components(topology.node_count, topology.edges[setup.conductor.edge])
+    touched = np.concatenate([conductor[electrode.node] for electrode in setup.electrodes.values()])
+    setup.drives.ungrounded = () if np.isin(conductor[ground.node], touched).any() else list(setup.electrodes)
+    return {
+        name: inside * (G @ solver.solve(G.T @ (M_sigma @ lift)) - lift)
+        for name, lift in zip(setup.electrodes, lifts, strict=True)
+    }
+
+
+def _require_closed_currents(currents: Currents, curl_free: Sparse) -> None:
+    for name, coil in currents.stranded.items():
+        if (np.abs(coil.X @ curl_free) > 1e-6 * np.abs(coil.X).max()).any():
+            raise InputError(
+                f"ports.{name}: magnetic walls (n x H = 0) surround this current, which Ampère's law forbids. Every outer "
+                'surface that is not named is magnetic: make one "electric", or in 2D give a return_region.'
+            )
+
+
+def _divergence(setup: Setup, space: WalledEdges | TransverseEdges, kernel: Kernel) -> tuple[Sparse, Array]:
+    """G' M_1 outside the conductors, with a lumped M_1; and the diagonal M_N that scales it like the curl."""
+    cells = np.arange(setup.model.mesh.cell_count)
+    M_1 = (space.P.multiply(space.P)).T @ setup.complex.edges.mass(cells).diagonal()
+    curls = (space.C.multiply(space.C)).T @ setup.complex.faces.mass(cells).diagonal()
+    stiffness = np.median(setup.nu.sizes) * np.median(curls[curls > 0] / M_1[curls > 0])
+    divergence = sp.csr_array(kernel.local.T @ sp.diags_array(M_1))
+    return divergence, stiffness / (divergence @ kernel.local).diagonal()
+
+
+A_STAR = Formulation(
+    _build,
+    (Stranded, Solid, Electrode),
+    ("displacement",),
+    gauges=("tree-cotree", "grad-div", "mixed", "none"),
+    nonlinear=("bh",),
+    magnets=True,
+    planes=("across", "in"),
+)

@@ -1,0 +1,127 @@
+"""From a model and the name of a formulation to its system."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from femdae.dae.system import DAE
+from femdae.errors import InputError, unknown
+from femdae.formulations.a_phi import A_PHI
+from femdae.formulations.a_phi_waves import A_PHI_WAVES
+from femdae.formulations.a_star import A_STAR
+from femdae.formulations.coupling import coupled_theorem, index_two_causes
+from femdae.formulations.darwin import DARWIN, DARWIN_GAUSS
+from femdae.formulations.e_h import E_H
+from femdae.formulations.eqs import EQS, EQS_MIXED
+from femdae.formulations.fields import Fields
+from femdae.formulations.setup import Formulation, Setup
+from femdae.formulations.t_omega import T_OMEGA
+from femdae.model.materials import nonlinear_keys
+from femdae.model.model import Model
+from femdae.model.ports import PORT_TYPES, Coil
+from femdae.spaces.complex import Complex, TransverseComplex
+
+FORMULATIONS: dict[str, Formulation] = {
+    "eqs": EQS,
+    "eqs-mixed": EQS_MIXED,
+    "a-star": A_STAR,
+    "t-omega": T_OMEGA,
+    "e-h": E_H,
+    "a-phi": A_PHI,
+    "a-phi-waves": A_PHI_WAVES,
+    "darwin": DARWIN,
+    "darwin-gauss": DARWIN_GAUSS,
+}
+
+
+class FieldSystem(DAE):
+    """The system of a model, which also knows how fields follow from its state."""
+
+    model: Model
+    formulation: str
+    gauge: str | None
+    order: int
+    _fields: Fields
+
+
+def discretize(
+    model: Model,
+    formulation: str,
+    *,
+    order: int = 1,
+    gauge: str | None = None,
+    charge: Callable[[float], Any] | None = None,
+) -> FieldSystem:
+    """The system M x' + K x = r(t) of a model.
+
+    `charge` is for "a-phi-waves" and "darwin-gauss": a function of time that gives the charges, laid out as
+    the block "q" of "a-phi" on the same model.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"discretize needs a Model, not {type(model).__name__}.")
+    chosen, gauge = checked_formulation(formulation, gauge)
+    _check_support(model, formulation, charge is not None)
+    setup = Setup(model, _complex(model, formulation, order), gauge, charge)
+    structure = chosen.build(setup)
+    assert structure.theorem is not None
+    structure = replace(
+        structure,
+        theorem=coupled_theorem(structure.theorem, setup.drives),
+        index_two_causes=structure.index_two_causes + index_two_causes(setup.drives),
+    )
+    setup.fields.add_probes()
+    system = FieldSystem._of(setup.builder.build(structure))
+    if not system.size:
+        raise InputError("The walls and electrodes leave no unknown. Refine the mesh, or use order = 2.")
+    system.model, system.formulation, system.gauge, system.order = model, formulation, gauge, order
+    system._fields = setup.fields
+    return system
+
+
+def checked_formulation(name: str, gauge: str | None) -> tuple[Formulation, str | None]:
+    if not isinstance(name, str) or name not in FORMULATIONS:
+        raise unknown("formulation", name, FORMULATIONS, "problem.formulation")
+    gauges = FORMULATIONS[name].gauges
+    if gauge is not None and not gauges:
+        raise InputError(f"problem.gauge: {name!r} has no choice of gauge. Remove the key.")
+    if gauge is not None and gauge not in gauges:
+        raise unknown(f"gauge for {name!r}:", gauge, gauges, "problem.gauge")
+    return FORMULATIONS[name], gauge or next(iter(gauges), None)
+
+
+def _check_support(model: Model, name: str, has_charge: bool) -> None:
+    def require(where: str, what: str, supports: Callable[[Formulation], bool]) -> None:
+        if not supports(FORMULATIONS[name]):
+            able = ", ".join(
+                repr(other) for other, formulation in FORMULATIONS.items() if supports(formulation)
+            )
+            raise InputError(f"{where}: {name!r} does not support {what}. These do: {able}.")
+
+    for label, port in model.ports.items():
+        kind = next(kind for kind, cls in PORT_TYPES.items() if isinstance(port, cls))
+        require(f"ports.{label}", f"a port of type {kind!r}", lambda f: isinstance(port, f.ports))  # noqa: B023
+        if model.mesh.dim == 2 and isinstance(port, Coil):
+            require(f"ports.{label}", "coils in 2D", lambda f: "across" in f.planes)
+    for label, material in model.materials.items():
+        for key in nonlinear_keys(material):
+            require(f"materials.{label}", f"a nonlinear {key}", lambda f: key in f.nonlinear)  # noqa: B023
+        if any(material.remanence or ()):
+            require(f"materials.{label}", "remanence", lambda f: f.magnets)
+    if len(model.wall_facets("insulating")):
+        require("boundaries", "insulating walls", lambda f: f.insulating_walls)
+    if model.mesh.dim == 2:
+        require("mesh", "2D meshes", lambda f: bool(f.planes))
+    if has_charge:
+        require("charge", "given charges", lambda f: f.takes_charge)
+
+
+def _complex(model: Model, formulation: str, order: int) -> Complex:
+    """In 2D, coils and magnets drive currents across the plane, and electrodes drive them within it."""
+    coils = [isinstance(port, Coil) for port in model.ports.values()]
+    if model.mesh.dim == 3 or "across" not in FORMULATIONS[formulation].planes or (coils and not any(coils)):
+        return Complex(model.mesh, order)
+    if not all(coils):
+        raise InputError(
+            "ports: in 2D, coils and electrodes drive two separate problems. Make a model of each."
+        )
+    return TransverseComplex(model.mesh, order)

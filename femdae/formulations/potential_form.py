@@ -1,0 +1,98 @@
+"""What the formulations in a and φ share: E = -a' - G φ, B = C a, and Ampère's law in a stable form.
+
+At low frequencies the continuity equation hides in the kernel of C' M_nu C, far below its rounding errors.
+So Ampère's law is kept on cotree edges only. In place of the tree edges' rows stands its divergence, in
+which the curl and the coils' currents are dropped on paper. That changes neither solution nor index.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Sparse, selection
+from femdae.dae.expression import Expr, d
+from femdae.dae.inputs import Function, Input
+from femdae.errors import warn
+from femdae.formulations.coils import Currents
+from femdae.formulations.electrodes import walled_potential
+from femdae.formulations.fields import Field, Part
+from femdae.formulations.setup import Setup
+from femdae.model.ports import Lumped
+from femdae.spaces.gauge import WalledEdges
+
+SINGULAR_CAUSE = (
+    "a current is forced where nothing can carry it, or the frequency is that of an undamped resonance"
+)
+GIVEN_CHARGE = (
+    "With given charges there is no static or steady solution to compute. Solve in time from zero or at a "
+    'frequency above 0, or use "a-phi" or "darwin", which find the charges.'
+)
+
+
+class PotentialForm:
+    """Declares the block "phi"; `close` then takes the vector potential and its rate."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, complex = setup, setup.complex
+        self.phi, self.gauge = walled_potential(setup)
+        self.space = WalledEdges(complex, setup.wall)
+        self.kernel = self.space.kernel()
+        self.cotree = self.space.P @ selection(self.space.size, ~self.kernel.tree)
+        self.M_eps = setup.eps.matrix(complex.edges)
+        self.G_0 = complex.G @ self.gauge.free  # the gradients that may be added to a
+
+    def close(self, a: Expr, b: Expr, induced: Expr, quasistatic: bool) -> None:
+        """Sets `ampere`, on the cotree and any loops, and `continuity`, for every unknown of phi."""
+        setup, complex = self._setup, self._setup.complex
+        e = -induced - self.phi.gradient
+        self.flux = setup.response(setup.eps, complex.edges, e, "electric_energy", self.M_eps)
+        h = setup.response(setup.nu, complex.faces, b, "magnetic_energy")
+        currents = Currents(setup, e, induced, a, quasistatic)
+        # Darwin's approximation keeps the displacement current of -G φ alone.
+        self.current = currents.other + d(-(self.M_eps @ self.phi.gradient) if quasistatic else self.flux)
+        total, loops = self.current + currents.wound, self.space.P @ self.kernel.loops
+        self.ampere = [(complex.C @ self.cotree).T @ h - self.cotree.T @ total, -(loops.T @ total)]
+        self.continuity = self.phi.balance(self.current)
+        self.phi.report(self.current, self.flux)
+        setup.fields.named["E"] = Field((Part(complex.edges, e),))
+        setup.show_flux(b)
+
+    def lorenz_terms(self) -> tuple[Callable[[Expr], Expr], Expr]:
+        """The map L_eps M_N, and G' (M_sigma G φ + M_eps G φ'). M_N is diagonal: 1 / (mu eps^2 V) at a node."""
+        setup, nodes, G_0 = self._setup, self._setup.complex.nodes, self.G_0
+        sizes = setup.eps.material_sizes[:-1] ** 2 / setup.nu.material_sizes[:-1]
+        volumes = nodes.mass(np.arange(setup.model.mesh.cell_count), sizes[:, None, None], setup.eps.which)
+        M_N = sp.diags_array(1 / (self.gauge.free.T @ (volumes @ self.gauge.free)).diagonal())
+        M_sigma, gradient = setup.sigma.matrix(setup.complex.edges), self.phi.gradient
+        return lambda w: G_0.T @ (self.M_eps @ (G_0 @ (M_N @ w))), G_0.T @ (
+            M_sigma @ gradient + d(self.M_eps @ gradient)
+        )
+
+    def given_charge(self) -> Expr:
+        """Laid out as the block q of "a-phi"."""
+        setup, size = self._setup, self.phi.size
+        if setup.charge is not None:
+            return setup.builder.input(Input("charge", Function(setup.charge, size, "charge(t)"), size))
+        if (
+            setup.conductor.node.any()
+            or setup.ports(Lumped)
+            or "current" in map(setup.drives.kind, setup.electrodes)
+        ):
+            warn(
+                "This formulation takes the charges as given, and none were: they count as zero. That is wrong wherever "
+                'charge gathers, as on the surface of a conductor. "a-phi" and "darwin" find the charges.'
+            )
+        return Expr(size)
+
+    def wall_functions(self) -> Sparse:
+        """Functions that complete the gauge functions to the space of phi."""
+        plain, setup = sp.csc_array(self.phi.basis.plain), self._setup
+        on_wall = plain.T @ setup.complex.nodes.on(setup.wall) > 0
+        # Where a gauge function is 1 on a whole wall, it stands in for one of that wall's functions.
+        covering = sp.csc_array(
+            sp.diags_array(on_wall, dtype=np.int64) @ self.phi.basis.coordinates(self.gauge.plain)
+        )
+        covering.eliminate_zeros()
+        on_wall[covering.indices[covering.indptr[:-1][np.diff(covering.indptr) > 0]]] = False
+        return plain[:, on_wall]

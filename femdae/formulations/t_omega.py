@@ -1,0 +1,124 @@
+"""Eddy currents in H = H_s + T - grad ψ, where T lives in the conductors and on the cuts of their holes.
+
+d/dt (M_mu h) + C' M_rho C h = 0 against T,    G' M_mu h = 0
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from femdae.arrays import Array, Sparse, selection
+from femdae.dae.expression import Expr, d
+from femdae.dae.structure import Structure, Theorem
+from femdae.errors import InputError
+from femdae.formulations.coils import solid_pieces, stranded_coils
+from femdae.formulations.fields import Field, Part
+from femdae.formulations.setup import Formulation, Setup
+from femdae.linalg.solver import Solver
+from femdae.model.ports import Solid, Stranded
+from femdae.spaces.gauge import WalledEdges
+
+_NO_RETURN = (
+    "magnetic walls (n x H = 0) surround this current, which Ampère's law forbids. "
+    'Every outer surface that is not named is magnetic: make one "electric".'
+)
+
+
+def _build(setup: Setup) -> Structure:
+    builder, complex, model = setup.builder, setup.complex, setup.model
+    if (
+        len(model.perfect_cells)
+        or (complex.topology.cells_per_facet[model.wall_facets("electric")] > 1).any()
+    ):
+        raise InputError(
+            'boundaries: H jumps across an electric wall inside the mesh, which "t-omega" cannot describe. Use "a-star".'
+        )
+    space = WalledEdges(complex, complex.closure(model.wall_facets("magnetic")))
+    kernel, rho, mu = space.kernel(), setup.sigma.inverse(), setup.nu.inverse()
+    # No current crosses these faces. Their own tree comes first, so that T is gauged inside the conductors.
+    idle = complex.closure(model.wall_facets("insulating"), setup.sigma.sizes == 0)
+    outside = space.touching(idle)
+    tree = space.kernel(outside).tree
+    tree |= space.completed(tree, outside)
+    inner, cuts = selection(space.size, ~outside & ~tree), space.sweep(outside & ~tree, idle.face).loops
+    M_rho = rho.matrix(complex.faces)
+    T, solid_fields = _solid_fields(setup, space, inner, cuts, M_rho)
+
+    t = builder.unknown(
+        "t", T.shape[1], "current vector potential on cotree edges, then the currents around holes (A)"
+    )
+    psi = builder.unknown("psi", kernel.basis.shape[1], "magnetic scalar potential (A)")
+    G = space.P @ kernel.basis
+    h, j = (space.P @ T) @ t - G @ psi, (space.C @ T) @ t
+    for name, field in solid_fields.items():
+        current = setup.drives.given(name, "current")
+        h, j = h + (space.P @ field)[:, None] @ current, j + (space.C @ field)[:, None] @ current
+    stranded, sources = stranded_coils(setup), {}
+    sweep = space.sweep(~kernel.tree) if stranded else None
+    for name, coil in stranded.items():
+        source = sweep and sweep.solve(coil.parts[0][0][: len(complex.topology.faces)])
+        if source is None:
+            raise InputError(f"ports.{name}: {_NO_RETURN}")
+        sources[name] = space.P @ source
+        h += sources[name][:, None] @ coil.current
+
+    b, e = (
+        setup.response(mu, complex.edges, h, "magnetic_energy"),
+        setup.response(rho, complex.faces, j, "loss", M_rho),
+    )
+    builder.equation("t", (space.P @ T).T @ d(b) + (space.C @ T).T @ e)
+    builder.equation("psi", -(G.T @ b))
+    for name, field in solid_fields.items():
+        _report(setup, name, (space.P @ field)[None] @ b, (space.C @ field)[None] @ e)
+    for name, coil in stranded.items():
+        _report(setup, name, sources[name][None] @ b, coil.resistance * coil.current)
+    H, J = (Part(complex.edges, h),), (Part(complex.faces, j, setup.sigma.sizes > 0),)
+    wound = tuple(part for coil in stranded.values() for _, part in coil.parts)
+    setup.fields.named |= {
+        "B": Field(H, mu),
+        "H": Field(H),
+        "J": Field(J, sources=wound),
+        "loss_density": Field(J, rho, product=True),
+    }
+    setup.drives.connect()
+    reason = "M_mu is definite, and the tree gauge leaves no gradient among the t"
+    return Structure(
+        integrated=builder.mask("psi"),
+        theorem=Theorem(int(psi.size > 0), reason, t.size),
+        singular_cause="the materials differ by too many orders",
+    )
+
+
+def _report(setup: Setup, name: str, flux: Expr, drop: Expr) -> None:
+    setup.drives.respond(name, d(flux) + drop, "inductive")
+    setup.builder.signal(f"{name}.flux", "Wb", flux)
+
+
+def _solid_fields(
+    setup: Setup, space: WalledEdges, inner: Sparse, cuts: Sparse, M_rho: Sparse
+) -> tuple[Sparse, dict[str, Array]]:
+    """The basis of T that carries no net current through any solid port, and each port's field of 1 A at DC."""
+    complex, names = setup.complex, list(setup.ports(Solid))
+    ports: list[Sparse] = []
+    for name in names:
+        ((cells, chi, _),) = solid_pieces(setup, name)
+        through = chi @ complex.edges.mass(np.flatnonzero(cells), trial=complex.faces) @ space.C
+        currents = np.rint(through @ cuts)  # a linking number
+        if not currents.any():
+            raise InputError(f"ports.{name}: {_NO_RETURN}")
+        own = int(np.where(currents, np.abs(currents), np.inf).argmin())
+        cut, others = cuts[:, [own]] / currents[own], np.arange(len(currents)) != own
+        cuts = cuts[:, others] - cut @ sp.csr_array(currents[None, others])
+        ports = [port - np.rint(through @ port)[0] * cut for port in ports] + [cut]
+    T = sp.hstack([inner, cuts], format="csr")
+    if not names:
+        return T, {}
+    curls = space.C @ T
+    solver = Solver(curls.T @ M_rho @ curls, backend=setup.backend)
+    fields = [port.toarray()[:, 0] for port in ports]
+    return T, {
+        name: y - T @ solver.solve(curls.T @ (M_rho @ (space.C @ y)))
+        for name, y in zip(names, fields, strict=True)
+    }
+
+
+T_OMEGA = Formulation(_build, (Stranded, Solid), ("displacement",), planes=())
