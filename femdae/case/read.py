@@ -2,49 +2,33 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from femdae.case import parts
+from femdae.case.case import Case
 from femdae.case.document import load_document, parse_override
 from femdae.case.settings import (
     OUTPUT,
     PROBLEM,
     SOLVER,
-    TimeSettings,
     read_frequencies,
     read_table,
     read_time,
 )
+from femdae.dae.tasks import check_time
 from femdae.errors import InputError, unknown
+from femdae.formulations.discretize import checked_formulation
+from femdae.linalg.direct import resolve_backend
 from femdae.model import checks
 from femdae.model.materials import Material, nonlinear_keys
 from femdae.model.model import Model, boundary_kind
 from femdae.model.ports import Port
 
-__all__ = ["Case", "TimeSettings", "parse_override", "read_case"]
+__all__ = ["parse_override", "read_case"]
 
 _MODEL_TABLES = ("mesh", "materials", "boundaries", "ports", "probes", "circuit")
 _TABLES = (*_MODEL_TABLES, "problem", "time", "frequency", "solver", "output")
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """A model and how to solve it. `settings` is the whole case as nested dicts, with defaults filled in."""
-
-    path: Path
-    model: Model
-    formulation: str
-    gauge: str | None
-    order: int
-    time: TimeSettings | None
-    frequencies: tuple[float, ...] | None
-    backend: str
-    reduction: str
-    frames: int | None
-    plots: bool
-    settings: dict[str, Any] = field(repr=False)
 
 
 def read_case(
@@ -65,6 +49,8 @@ def read_case(
     settings: dict[str, Any] = {"mesh": parts.mesh_keys(tables["mesh"])}
     for name, schema in (("problem", PROBLEM), ("solver", SOLVER), ("output", OUTPUT)):
         settings[name] = read_table(tables.get(name, {}), name, schema)
+    checked_formulation(settings["problem"]["formulation"], settings["problem"]["gauge"])
+    resolve_backend(settings["solver"]["backend"])
 
     materials, ports = {}, {}
     settings["materials"], settings["ports"] = {}, {}
@@ -85,6 +71,9 @@ def read_case(
         circuit, settings["circuit"] = parts.read_circuit(tables["circuit"], folder)
     if "time" in tables:
         time, settings["time"] = read_time(tables["time"])
+        settings["time"]["method"] = check_time(
+            time.end, time.step, time.method, time.tolerance, time.precision
+        )
     if "frequency" in tables:
         frequencies, settings["frequency"] = read_frequencies(tables["frequency"])
         _require_harmonic(materials, ports)

@@ -61,12 +61,6 @@ def _flag(value: object, key: str) -> bool:
     return value
 
 
-def _tolerance(value: object, key: str) -> float:
-    if (result := checks.positive(value, key)) >= 1:
-        raise checks.wrong(key, "a relative error below 1, such as 1e-6", value)
-    return result
-
-
 def _frequencies(value: Any, key: str) -> list[float]:
     values = [value] if checks.is_number(value) else value
     if not checks.is_list(values) or not len(values):
@@ -83,7 +77,7 @@ _TIME: Schema = {
     "step": (checks.positive, None),
     "method": (checks.text, None),
     "initial": (one_of("zero", "steady"), "zero"),
-    "tolerance": (_tolerance, None),
+    "tolerance": (checks.positive, None),
     "precision": (one_of("double", "single"), "double"),
 }
 _LIST: Schema = {"values": (_frequencies, REQUIRED)}
@@ -97,18 +91,7 @@ _SWEEP: Schema = {
 
 def read_time(table: object) -> tuple[TimeSettings, dict[str, Any]]:
     keys = read_table(table, "time", _TIME)
-    time = TimeSettings(**keys)
-    if time.step is None:
-        if time.method != "leapfrog":
-            raise InputError(
-                "time.step is missing. Add it under [time]; with a tolerance, it is the spacing of the "
-                "output rows. Only method = 'leapfrog' finds its own step."
-            )
-    elif time.step > time.end * (1 + 1e-9):
-        raise InputError(f"time.step ({time.step:g} s) is longer than time.end ({time.end:g} s). Shorten it.")
-    else:
-        limits.require(time.end / time.step, limits.STEPS, "steps", "Check time.step and time.end.")
-    return time, keys | {"method": time.method or ("implicit-euler" if time.tolerance is None else "radau")}
+    return TimeSettings(**keys), keys
 
 
 def read_frequencies(table: object) -> tuple[tuple[float, ...], dict[str, Any]]:

@@ -45,6 +45,7 @@ class ResultWriter:
     ) -> None:
         self.folder = Path(folder)
         self.record = record
+        self.failure: str | None = None  # set it if the rows are those of a run that failed earlier
         self._columns = list(columns)
         self._canvas = canvas
         signals = signals_in(columns)
@@ -121,7 +122,7 @@ class ResultWriter:
             self._table.close()  # network file systems report a full disk only now
             if self._signal_plot:
                 self._draw({files.SIGNALS_PLOT: self._signal_plot, files.FIELDS_PLOT: self._field_plot})
-            self._write_manifest(complete=True, **self._inventory())
+            self._write_manifest(complete=self.failure is None, error=self.failure, **self._inventory())
         except OSError as error:
             raise self._failure("the last files", error) from error
 

@@ -1,0 +1,5 @@
+import sys
+
+from femdae.cli import main
+
+sys.exit(main())

@@ -1,0 +1,71 @@
+"""The packaged benchmarks: a case file each, and its mesh."""
+
+import os
+import shutil
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from femdae.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from femdae.case.case import Case
+
+_HERE = Path(__file__).parent
+# A wheel carries the meshes beside the cases; a checkout keeps them at its top.
+_MESHES = _HERE / "meshes" if (_HERE / "meshes").is_dir() else _HERE.parents[1] / "meshes"
+
+
+def descriptions() -> dict[str, str]:
+    return {
+        path.stem: path.read_text("utf-8").partition("\n")[0].lstrip("# ")
+        for path in sorted(_HERE.glob("*.toml"))
+    }
+
+
+def load_benchmark(
+    name: str,
+    *,
+    refine: int = 0,
+    formulation: str | None = None,
+    gauge: str | None = None,
+    order: int | None = None,
+    overrides: Mapping[str, object] | None = None,
+) -> "Case":
+    """A benchmark as a case, with its `model` and `system`. `overrides` replaces keys, as {"time.end": 1}."""
+    from femdae.case.read import read_case
+
+    changes = {
+        "mesh.refine": refine,
+        "problem.formulation": formulation,
+        "problem.gauge": gauge,
+        "problem.order": order,
+    }
+    changes = {key: value for key, value in changes.items() if value is not None}
+    return read_case(_case_file(name), {**changes, **(overrides or {})}, mesh_folder=_MESHES)
+
+
+def copy_benchmark(name: str, folder: str | os.PathLike[str]) -> Path:
+    case, folder = _case_file(name), Path(folder)
+    copies = {folder / "case.toml": case}
+    if mesh := tomllib.loads(case.read_text("utf-8"))["mesh"].get("file"):
+        copies[folder / mesh] = _MESHES / mesh
+    try:
+        for target, source in copies.items():
+            if target.exists() and target.read_bytes() != source.read_bytes():
+                raise InputError(
+                    f"{target} exists and would be overwritten. Move it away, or choose another folder."
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for target, source in copies.items():
+            shutil.copyfile(source, target)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
+    return folder / "case.toml"
+
+
+def _case_file(name: str) -> Path:
+    if name not in (known := descriptions()):
+        raise unknown("benchmark", name, known)
+    return _HERE / f"{name}.toml"

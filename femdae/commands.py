@@ -1,0 +1,116 @@
+"""What each command does. Imports are local, so that a command loads only what it needs."""
+
+import json
+import time
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from femdae.errors import InputError
+
+if TYPE_CHECKING:
+    from femdae.case.case import Case
+
+
+def run(options: Namespace) -> None:
+    start = time.perf_counter()
+    from femdae.output.folder import check_folder
+
+    folder = Path(options.output or Path(options.case).parent / "results")
+    check_folder(folder)
+    case = _case(options)
+    record = {"seconds": {"read": time.perf_counter() - start}, "warnings": options.warnings}
+    result = case._run(folder, True, record, keep=False)
+    record, reduction = result.record, result.record["reduction"]
+    reduced = f", reduced to {reduction['size']}" if reduction["used"] else ""
+    print(
+        f"{case.formulation}, order {case.order}: {record['unknowns']:,} unknowns{reduced}; {record['rows']:,} "
+        f"row{'s' * (record['rows'] > 1)} in {time.perf_counter() - start:.1f} s with {record['backend']}."
+    )
+    if result.frequency is not None:
+        print(f"At {result.frequency[-1]:g} Hz:")
+    elif case.time is not None:
+        print(f"At t = {case.time.end:g} s:")
+    shown = {
+        name: values[-1]
+        for name, values in result.signals.items()
+        if name.rpartition(".")[0] not in case.model.probes
+    }
+    for name, value in list(shown.items())[:16]:
+        print(f"  {name:<{max(map(len, shown))}}  {value + 0:.6g} {result.units[name]}")
+    pictures = "; open fields.pvd in ParaView" if (folder / "fields.pvd").exists() else ""
+    print(f"Results are in {folder}{pictures}.")
+
+
+def example(options: Namespace) -> None:
+    from femdae.benchmarks.catalogue import copy_benchmark, descriptions
+
+    if options.name is None:
+        for name, text in descriptions().items():
+            print(f"{name:<18} {text}")
+    else:
+        path = copy_benchmark(options.name, options.folder or options.name)
+        print(f"Wrote {path}. Solve it with: femdae run {path} -o {path.parent / 'results'}")
+
+
+def inspect(options: Namespace) -> None:
+    from femdae.mesh.describe import describe
+
+    print(describe(options.mesh))
+
+
+def matrix(options: Namespace) -> None:
+    from femdae.formulations.matrices import port_matrices
+
+    case = _case(options)
+    _print(
+        port_matrices(case.model, case.formulation, order=case.order, gauge=case.gauge, backend=case.backend),
+        options,
+    )
+
+
+def index(options: Namespace) -> None:
+    from femdae.dae import analysis
+    from femdae.dae.export import read_matrix, read_system
+
+    path = Path(options.case)
+    if options.K is None and path.suffix.lower() == ".mtx":
+        raise InputError("Give both matrices: femdae index M.mtx K.mtx.")
+    if options.K is None and not (path.is_dir() or path.suffix.lower() in (".mat", ".npz")):
+        return _print(analysis.index(_case(options).system), options)
+    if options.set:
+        raise InputError("--set changes a case file, and there is none here.")
+    given = (read_system(path),) if options.K is None else (read_matrix(path), read_matrix(options.K))
+    _print(analysis.index(*given), options)
+
+
+def export(options: Namespace) -> None:
+    from femdae.dae import analysis
+    from femdae.dae.export import check_target
+
+    case = _case(options)
+    system: Any = case.system
+    check_target(system._equations, Path(options.output))
+    end, step, initial = (
+        (case.time.end, case.time.step, case.time.initial) if case.time else (None, None, None)
+    )
+    if options.reduced:
+        method = case.time.method if case.time else None
+        system, initial = (
+            analysis.reduce(system, end, step, frequencies=case.frequencies, method=method, initial=initial),
+            None,
+        )
+    analysis.export(system, options.output, end, step, initial=initial)
+    print(
+        f"Wrote {system.size:,} unknowns, {len(system.inputs)} inputs and {len(system.signals)} signals to {options.output}."
+    )
+
+
+def _case(options: Namespace) -> "Case":
+    from femdae.case.read import parse_override, read_case
+
+    return read_case(options.case, dict(map(parse_override, options.set)))
+
+
+def _print(report: Any, options: Namespace) -> None:
+    print(json.dumps(report.to_dict()) if options.json else report)

@@ -1,0 +1,1 @@
+"""Runs a task on a system, and keeps or writes what comes out."""

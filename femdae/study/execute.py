@@ -1,0 +1,148 @@
+"""Draw a task's samples, and send them to memory, to a folder, or to both."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from femdae import limits
+from femdae.dae.signals import Sample, State
+from femdae.dae.system import DAE
+from femdae.dae.tasks import Task
+from femdae.errors import InputError, SolverError
+from femdae.formulations.discretize import FieldSystem
+from femdae.formulations.validity import warn_outside_range
+from femdae.output.folder import ResultWriter
+from femdae.study.painter import Painter
+from femdae.study.result import FREQUENCY, Columns, Result
+
+_USUAL_FRAMES = 50
+
+
+def execute(
+    system: DAE,
+    task: Task,
+    frames: int | None,
+    output: str | os.PathLike[str] | None,
+    plots: bool = True,
+    progress: bool = False,
+    record: Mapping[str, Any] | None = None,
+    keep: bool = True,
+) -> Result:
+    """Without `keep`, memory does not grow with the number of samples, and the result holds only the last."""
+    painter = Painter(system) if isinstance(system, FieldSystem) else None
+    framed = frame_rows(task.count, frames if system.signals or frames is not None else task.count)
+    columns, notes = _columns(system, task), _record(system, task, record or {})
+    if isinstance(system, FieldSystem):
+        warn_outside_range(system, task.highest_omega())
+    rows = task.count if keep else 1
+    axis, values = (
+        np.zeros(rows),
+        np.zeros((rows, len(system.signals)), dtype=complex if task.axis == FREQUENCY else float),
+    )
+    states: list[State] = []
+    seconds, done = notes["seconds"], 0
+    seconds |= {"solve": 0.0, "output": 0.0}
+    with ExitStack() as stack:
+        writer = None
+        if output is not None:
+            canvas = painter.canvas if painter and framed else None
+            writer = stack.enter_context(ResultWriter(output, columns.headers, notes, canvas, plots))
+        clock = time.perf_counter()
+        try:
+            for k, sample in enumerate(_shown(task, progress, stack)):
+                if not np.isfinite(sample.signals).all():
+                    raise SolverError(
+                        f"At {task.axis} = {sample.at:g} the signals are no longer finite: the system blows up."
+                    )
+                seconds["solve"] += -clock + (clock := time.perf_counter())
+                axis[k % rows], values[k % rows], done = sample.at, sample.signals, k + 1
+                if writer:
+                    writer.row(columns.row(sample.at, sample.signals))
+                if k in framed:
+                    state = sample.state()
+                    states += [state] * keep
+                    if writer and painter:
+                        writer.snapshot(painter.snapshot(state))
+                seconds["output"] += -clock + (clock := time.perf_counter())
+        except SolverError as error:
+            error.result = Result(
+                notes | {"error": str(error)},
+                columns,
+                axis[:done],
+                values[:done],
+                states,
+                system.size,
+                painter,
+            )
+            raise
+        finally:
+            work = vars(task.work)
+            notes |= {
+                "rows": done,
+                "reduction": task.reduction,
+                "work": {k: v for k, v in work.items() if k != "backend"},
+            }
+    return Result(notes, columns, axis, values, states, system.size, painter)
+
+
+def frame_rows(count: int, frames: int | None) -> set[int]:
+    """The rows that get a snapshot of the fields: evenly spread, and the last among them."""
+    if frames is None:  # where it can be had, a stride that divides the run
+        least = max(1, -((1 - count) // (_USUAL_FRAMES - 1)))
+        stride = next((s for s in range(least, 2 * least + 1) if (count - 1) % s == 0), None)
+        frames = _USUAL_FRAMES if stride is None else (count - 1) // stride + 1
+    if isinstance(frames, bool) or not isinstance(frames, Integral) or frames < 0:
+        raise InputError(f"output.frames must be a whole number, 0 or more, not {frames!r}.")
+    limits.require(min(frames, count), 100 * limits.FRAMES, "frames", "Ask for fewer.")
+    return set(np.rint(np.linspace(count - 1, 0, min(frames, count))).astype(int).tolist())
+
+
+def _columns(system: DAE, task: Task) -> Columns:
+    """Energies and loss, then ports, probes and the circuit."""
+    names, sums = list(system.signals), len(system._equations.signals.sums)
+    owners = [*system.model.ports, *system.model.probes] if isinstance(system, FieldSystem) else []
+    totals = ["electric_energy", "magnetic_energy", "loss"]
+
+    def rank(k: int) -> tuple[int, bool]:
+        owner = names[k].rpartition(".")[0]
+        place = (
+            totals.index(names[k])
+            if names[k] in totals
+            else 3 + (owners.index(owner) if owner in owners else len(owners))
+        )
+        return place, k < sums
+
+    phasors = (np.arange(len(names)) >= sums) & (task.axis == FREQUENCY)
+    return Columns(
+        task.axis, system.signals, phasors, np.array(sorted(range(len(names)), key=rank), dtype=int)
+    )
+
+
+def _record(system: DAE, task: Task, given: Mapping[str, Any]) -> dict[str, Any]:
+    case = {table: dict(keys) for table, keys in given.get("case", {}).items()}
+    if isinstance(system, FieldSystem):
+        case["problem"] = {"formulation": system.formulation, "gauge": system.gauge, "order": system.order}
+    for table, keys in task.settings.items():
+        case[table] = case.get(table, {}) | keys
+    return {
+        **given,
+        "case": case,
+        "unknowns": system.size,
+        "backend": task.work.backend,
+        "seconds": dict(given.get("seconds", {})),
+    }
+
+
+def _shown(task: Task, progress: bool, stack: ExitStack) -> Iterator[Sample]:
+    if not progress:
+        return task.samples()
+    from tqdm import tqdm
+
+    return iter(
+        stack.enter_context(tqdm(task.samples(), total=task.count, disable=None, leave=False, unit=" rows"))
+    )
