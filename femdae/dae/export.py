@@ -163,11 +163,9 @@ def _contents(equations: Equations, x0: Array, times: Array) -> dict[str, Any]:
         )
     )
     contents |= {f"hint_{name}": mask.astype(np.int8) for name, mask in masks.items() if mask is not None}
-    if structure.hidden is not None:
-        contents |= {
-            f"hint_{name}": sp.csr_array(part, dtype=float)
-            for name, part in structure.hidden._asdict().items()
-        }
+    if (hidden := structure.hidden) is not None:
+        contents["hint_constraints"] = hidden.rows.astype(np.int8)
+        contents |= {"hint_weights": hidden.weights.astype(float), "hint_jumps": hidden.jumps.astype(float)}
     phasors = [part.phasor for part in equations.inputs.parts]
     known = all(phasor is not None for phasor in phasors)
     contents["hints"] = json.dumps(
@@ -223,7 +221,9 @@ def _equations(contents: Mapping[str, Any]) -> Equations:
         steady_gauge=(lambda: (mask("gauge_rows"), mask("gauge_columns")))
         if "hint_gauge_rows" in contents
         else None,
-        hidden=Hidden(matrix("hint_weights"), matrix("hint_jumps")) if "hint_weights" in contents else None,
+        hidden=Hidden(mask("constraints"), matrix("hint_weights"), matrix("hint_jumps"))
+        if "hint_weights" in contents
+        else None,
         theorem=hints["theorem"] and Theorem(**hints["theorem"]),
         no_steady_state=hints["no_steady_state"],
         singular_cause=hints["singular_cause"],

@@ -26,8 +26,19 @@ def constraint_matrix(equations: Equations, M: Sparse, K: Sparse) -> tuple[Spars
     matrix = mixed_rows(replace(equations, M=M, K=K), rows)[0]
     if structure.hidden is None:
         return matrix, replace(structure.layout, split=rows)
-    weights, jumps = structure.hidden
-    return sp.block_array([[matrix, jumps], [weights @ K, None]], format="csr"), Layout()
+    _, weights, jumps = structure.hidden
+    bordered = sp.block_array([[matrix, jumps], [weights @ K, None]], format="csr")
+    return bordered[_aligned(equations)], structure.layout.padded(jumps.shape[1])
+
+
+def _aligned(equations: Equations) -> Array:
+    """The order of the bordered matrix's rows that fills its diagonal: constraints meet the jumps."""
+    if equations.structure.hidden is None:
+        return np.arange(equations.size)
+    rows = np.flatnonzero(equations.structure.hidden.rows)
+    order = np.concatenate([np.arange(equations.size), rows])
+    order[rows] = equations.size + np.arange(len(rows))
+    return order
 
 
 def consistent_state(
@@ -62,7 +73,7 @@ def _by_constraints(equations: Equations, z: Array, t: float, work: Work) -> Sta
     def solve(b: Array, w: Array) -> Array:
         hidden = equations.structure.hidden
         beyond = np.zeros(0) if hidden is None else -hidden.weights @ (equations.K_rest @ w)
-        return solver.solve(np.concatenate([b - Q @ w, beyond]))[:n]
+        return solver.solve(np.concatenate([b - Q @ w, beyond])[_aligned(equations)])[:n]
 
     if not equations.nonlinear:
         z = np.concatenate([solve(b, u), u])

@@ -46,7 +46,7 @@ class Leapfrog:
         top, bottom = equations.K[h], equations.K[~h]
         self.faraday = sp.diags_array(-1 / equations.M.diagonal()[h]) @ top[:, ~h]  # h' from e
         self.M_e, self.K_ee, self.K_eh = equations.M[~h][:, ~h], bottom[:, ~h], bottom[:, h]
-        self.inverse_mass = _inverse(self.M_e, work)
+        self.inverse_mass = inverse_of(self.M_e, work)
 
     def largest_step(self) -> float:
         """2 over the highest angular frequency, which Lanczos's method approaches from below."""
@@ -90,7 +90,7 @@ class _SparseStepper:
         self._parts, self._step = parts, step
         lossy = parts.K_ee.nnz > 0
         self._inverse = (
-            _inverse(parts.M_e + step / 2 * parts.K_ee, parts.work) if lossy else parts.inverse_mass
+            inverse_of(parts.M_e + step / 2 * parts.K_ee, parts.work) if lossy else parts.inverse_mass
         )
         self._B = -parts.equations.K_rest[parts.e]
         self._e = x[parts.e]
@@ -124,7 +124,7 @@ class _SparseStepper:
         return x
 
 
-def _inverse(matrix: Sparse, work: Work) -> Callable[[Array], Array]:
+def inverse_of(matrix: Sparse, work: Work) -> Callable[[Array], Array]:
     diagonal = matrix.diagonal()
     if matrix.nnz == len(diagonal):
         return lambda b: b / diagonal

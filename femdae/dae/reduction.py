@@ -42,8 +42,9 @@ class Reduced:
 
 
 class Krylov:
-    def __init__(self, equations: Equations, shifted: Shifted, shift: float, x0: Array | None) -> None:
-        self._equations, self._shifted, self._shift = equations, shifted, shift
+    def __init__(self, equations: Equations, shifted: Shifted, shift: float, z0: Array | None) -> None:
+        self._equations = equations = _integrated(equations, shift, z0)
+        self._shifted, self._shift = shifted, shift
         self._no_inputs = np.zeros(equations.inputs.size)
         sources = [
             -rest[:, [k]].toarray().ravel()
@@ -53,7 +54,10 @@ class Krylov:
         starts = [self._solve(b) for b in sources]
         self._weigh = self._inner_product(sources, starts)
         self.basis: list[Array] = []
-        self._starts = [self._absorb(v) for v in (*starts, np.zeros(equations.size) if x0 is None else x0)]
+        self._starts = [
+            self._absorb(v)
+            for v in (*starts, np.zeros(equations.size) if z0 is None else z0[: equations.size])
+        ]
         self._columns: list[Array] = []  # of H
         self.width = len(self.basis)
 
@@ -187,3 +191,28 @@ class Krylov:
     @staticmethod
     def _matrix(columns: list[Array], rows: int) -> Array:
         return np.column_stack([np.pad(column[:rows], (0, max(0, rows - len(column)))) for column in columns])
+
+
+def _integrated(equations: Equations, shift: float, z0: Array | None) -> Equations:
+    """Turn the rows that keep a charge at zero into constraints, scaled so that A stays as it is.
+
+    Each is an eigenvalue 1 / s of T, and rounding errors would bring ever new copies of it into the basis.
+    """
+    if equations.structure.conserved is None:
+        return equations
+    rows = (
+        equations.structure.conserved
+        & (np.diff(equations.K.indptr) == 0)
+        & (np.diff(equations.K_rest.indptr) == 0)
+    )
+    if z0 is not None:
+        terms = abs(equations.M) @ np.abs(z0[: equations.size])
+        rows &= np.abs(equations.charge(z0)) <= 1e-10 * (terms + 1e-6 * terms[rows].max(initial=0))
+    moved, kept = sp.diags_array(shift * rows), sp.diags_array(1.0 * ~rows)
+    return replace(
+        equations,
+        M=kept @ equations.M,
+        K=equations.K + moved @ equations.M,
+        M_rest=kept @ equations.M_rest,
+        K_rest=equations.K_rest + moved @ equations.M_rest,
+    )

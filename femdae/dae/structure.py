@@ -19,11 +19,12 @@ class Product(NamedTuple):
 
 
 class Hidden(NamedTuple):
-    """Constraints on differential unknowns: `weights @ M` is a set of algebraic rows of K.
+    """Constraints on differential unknowns: `weights @ M` is the algebraic `rows` of K.
 
     Then `weights @ K` are the hidden constraints. An inconsistent M x jumps along the columns of `jumps`.
     """
 
+    rows: Array
     weights: Sparse
     jumps: Sparse
 

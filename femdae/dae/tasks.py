@@ -25,7 +25,7 @@ from femdae.linalg.direct import resolve_backend
 
 METHODS = (*IMPLICIT_METHODS, "leapfrog")
 _FEWEST_UNKNOWNS = 500  # below this, a reduced step is hardly cheaper than a plain one
-_LARGEST_SUBSPACE = 120
+_LARGEST_SUBSPACE = 140
 
 
 class Task:
@@ -153,8 +153,13 @@ class Transient(Task):
         return self._reduced(Pencil(self.equations, self.work), self.start(), _LARGEST_SUBSPACE)
 
     def _reduced(self, pencil: Pencil, start: State, most: int) -> Reduced | None:
-        shift = 1 / self._timeline.step
-        krylov = Krylov(self.equations, pencil.at(shift), shift, start.z[: self.equations.size])
+        # A short run shares the factorisation of implicit Euler, to fall back on. A long one needs far
+        # fewer vectors with a shift halfway between its fastest and its slowest time scale.
+        count = self._timeline.count
+        shift = 1 / self._timeline.step / (1 if count <= 500 else count**0.5)
+        shared = count <= 500 and self._method == "implicit-euler"
+        shifted = pencil.at(shift) if shared else Shifted(self.equations, shift, self.work)
+        krylov = Krylov(self.equations, shifted, shift, start.z)
         return self._reduce(krylov, self._march, most, pointwise=False)
 
     def _march(self, small: Equations) -> Iterator[State]:

@@ -9,12 +9,11 @@ the displacement current do no work on the rest, and the model is passive.
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from femdae.dae.expression import d
 from femdae.dae.structure import Structure, Theorem
 from femdae.errors import InputError
-from femdae.formulations.potential_form import GIVEN_CHARGE, SINGULAR_CAUSE, PotentialForm
+from femdae.formulations.potential_form import GIVEN_CHARGE, POTENTIAL, SINGULAR_CAUSE, PotentialForm
 from femdae.formulations.setup import Formulation, Setup
 from femdae.model.ports import Electrode, Solid, Stranded
 
@@ -27,16 +26,14 @@ _REASON = (
 def _build(setup: Setup, gauss: bool) -> Structure:
     builder, form = setup.builder, PotentialForm(setup)
     phi = form.phi
-    if form.kernel.loops.shape[1]:
+    if form.loops.shape[1]:
         raise InputError(
             "boundaries: the model has a hole that is lined with magnetic walls, where Darwin's model leaves the field "
             'undetermined. Make those walls "insulating" or "electric", fill the hole, or use "a-phi".'
         )
-    P = sp.hstack([form.cotree, phi.G], format="csr")
-    a = builder.unknown(
-        "a", P.shape[1], "vector potential (Wb): on cotree edges, then its gradient part in the basis of phi"
-    )
-    form.close(P @ a, (setup.complex.C @ P) @ a, d(P @ a), quasistatic=True)
+    P = form.basis(phi.G)
+    a = builder.unknown("a", P.shape[1], POTENTIAL)
+    form.close(P, a, d(a), quasistatic=True)
     closing = form.given_charge() - phi.charge(form.flux) if gauss else phi.G.T @ (form.M_eps @ (P @ a))
     builder.equation("phi", form.continuity)
     builder.equation("a", form.ampere[0])

@@ -3,6 +3,7 @@
 At low frequencies the continuity equation hides in the kernel of C' M_nu C, far below its rounding errors.
 So Ampère's law is kept on cotree edges only. In place of the tree edges' rows stands its divergence, in
 which the curl and the coils' currents are dropped on paper. That changes neither solution nor index.
+The vector potential is split likewise, into a cotree field and a gradient, so its curl never has to cancel.
 """
 
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from femdae.formulations.setup import Setup
 from femdae.model.ports import Lumped
 from femdae.spaces.gauge import WalledEdges
 
+POTENTIAL = "vector potential (Wb): on cotree edges, around holes, then the function whose gradient is added"
 SINGULAR_CAUSE = (
     "a current is forced where nothing can carry it, or the frequency is that of an undamped resonance"
 )
@@ -36,23 +38,28 @@ class PotentialForm:
     def __init__(self, setup: Setup) -> None:
         self._setup, complex = setup, setup.complex
         self.phi, self.gauge = walled_potential(setup)
-        self.space = WalledEdges(complex, setup.wall)
-        self.kernel = self.space.kernel()
-        self.cotree = self.space.P @ selection(self.space.size, ~self.kernel.tree)
+        space = WalledEdges(complex, setup.wall)
+        kernel = space.kernel()
+        self.cotree, self.loops = space.P @ selection(space.size, ~kernel.tree), space.P @ kernel.loops
         self.M_eps = setup.eps.matrix(complex.edges)
         self.G_0 = complex.G @ self.gauge.free  # the gradients that may be added to a
 
-    def close(self, a: Expr, b: Expr, induced: Expr, quasistatic: bool) -> None:
+    def basis(self, gradients: Sparse) -> Sparse:
+        """Of the vector potential."""
+        return sp.hstack([self.cotree, self.loops, gradients], format="csr")
+
+    def close(self, P: Sparse, a: Expr, rate: Expr, quasistatic: bool) -> None:
         """Sets `ampere`, on the cotree and any loops, and `continuity`, for every unknown of phi."""
         setup, complex = self._setup, self._setup.complex
+        a, b, induced = P @ a, (complex.C @ P) @ a, P @ rate
         e = -induced - self.phi.gradient
         self.flux = setup.response(setup.eps, complex.edges, e, "electric_energy", self.M_eps)
         h = setup.response(setup.nu, complex.faces, b, "magnetic_energy")
         currents = Currents(setup, e, induced, a, quasistatic)
         # Darwin's approximation keeps the displacement current of -G φ alone.
         self.current = currents.other + d(-(self.M_eps @ self.phi.gradient) if quasistatic else self.flux)
-        total, loops = self.current + currents.wound, self.space.P @ self.kernel.loops
-        self.ampere = [(complex.C @ self.cotree).T @ h - self.cotree.T @ total, -(loops.T @ total)]
+        total = self.current + currents.wound
+        self.ampere = [(complex.C @ self.cotree).T @ h - self.cotree.T @ total, -(self.loops.T @ total)]
         self.continuity = self.phi.balance(self.current)
         self.phi.report(self.current, self.flux)
         setup.fields.named["E"] = Field((Part(complex.edges, e),))

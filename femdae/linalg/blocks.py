@@ -31,7 +31,7 @@ def invert(matrix: Sparse, layout: Layout, backend: str, previous: object = None
                 return _Triangular(matrix, first, replace(layout, split=None), backend, previous)
     if layout.semidefinite:
         return WeaklyGauged(matrix, backend)
-    return Direct(matrix, backend, previous)
+    return Direct(matrix, backend, previous, layout.permute)
 
 
 class _TwoBlocks:

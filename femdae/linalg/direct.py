@@ -21,7 +21,10 @@ class Backend(Protocol):
     def available() -> bool: ...
 
     def __init__(self, matrix: Sparse, kind: str) -> None:
-        """Factorise a CSR matrix with sorted indices and a stored diagonal, of a kind that `classify` names."""
+        """Factorise a CSR matrix with sorted indices and a stored diagonal, of a kind that `classify` names.
+
+        The kind "aligned" is general, with a diagonal that is expected to give good pivots.
+        """
 
     def refactor(self, matrix: Sparse) -> None:
         """Factorise new values on the same pattern."""
@@ -46,7 +49,7 @@ def resolve_backend(name: str) -> str:
 class Direct:
     """With `previous`, the symbolic factorisation is taken over where the pattern allows, and `previous` is spent."""
 
-    def __init__(self, matrix: Sparse, backend: str, previous: object = None) -> None:
+    def __init__(self, matrix: Sparse, backend: str, previous: object = None, permute: bool = False) -> None:
         if not (row_maxima(matrix).all() and np.bincount(matrix.indices, minlength=matrix.shape[1]).all()):
             raise SingularError("a row or a column is zero")
         matrix.sort_indices()
@@ -54,6 +57,8 @@ class Direct:
         self.positive = kind == "positive"
         self._rows, self._columns = equilibrate(matrix, kind)
         matrix = scaled(matrix, self._rows, self._columns)
+        if kind == "general" and not permute and matrix.diagonal().all():
+            kind = "aligned"
         if not matrix.diagonal().all():
             matrix = _on_pattern(matrix, sp.eye_array(matrix.shape[0], format="csr"))
         self._dtype = matrix.dtype

@@ -15,6 +15,9 @@ class Layout:
     border: Array | None = None  # a few unknowns with dense or unsymmetric coupling: ports and circuits
     split: Array | None = None  # the matrix may be block triangular between these and the others
     semidefinite: bool = False  # symmetric and singular, with right-hand sides in the range
+    permute: bool = (
+        False  # search for large pivots even if the diagonal is full: safer, but it can fill in far more
+    )
 
     def restricted(self, keep: Array) -> "Layout":
         return replace(
@@ -23,6 +26,11 @@ class Layout:
             border=_part(self.border, keep),
             split=_part(self.split, keep),
         )
+
+    def padded(self, count: int) -> "Layout":
+        """With more unknowns at the end."""
+        border = None if self.border is None else np.pad(self.border, (0, count))
+        return Layout(tuple(np.pad(mask, (0, count)) for mask in self.eliminate), border)
 
     def repeated(self, times: int) -> "Layout":
         """For the coupled stages of a Runge-Kutta method."""

@@ -13,7 +13,7 @@ from femdae.errors import SingularError, SolverError
 from femdae.linalg.memory import require_memory
 
 # PARDISO's matrix types: (real, complex)
-_TYPES = {"positive": (2, 6), "symmetric": (-2, 6), "general": (11, 13)}
+_TYPES = {"positive": (2, 6), "symmetric": (-2, 6), "aligned": (11, 13), "general": (11, 13)}
 _ANALYSE, _FACTORISE, _SOLVE, _RELEASE = 11, 22, 33, -1
 
 
@@ -44,6 +44,8 @@ class Pardiso:
         options[[0, 1, 34]] = 1, 3, 1
         if kind == "positive":
             options[23] = 1  # two-level factorisation
+        elif kind == "aligned":
+            options[9] = 13
         else:
             options[[9, 10, 12, 20]] = 13, 1, 1, 1  # pivot floor 1e-13, scaling, matching, 2x2 pivots
         self._load(matrix)
@@ -64,7 +66,7 @@ class Pardiso:
 
     def _load(self, matrix: Sparse) -> None:
         indices, starts, data = matrix.indices, matrix.indptr, matrix.data
-        if self.kind != "general":
+        if self.kind in ("positive", "symmetric"):
             upper = indices >= np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(starts))
             indices, data = indices[upper], data[upper]
             starts = np.concatenate([[0], np.cumsum(upper, dtype=np.int32)])[starts]

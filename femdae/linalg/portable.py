@@ -23,7 +23,9 @@ class Rslab:
 
         self.kind = kind
         try:
-            self._symbolic = rslab.analyze(matrix.tocsc(), path="lu" if kind == "general" else "ldlt")
+            self._symbolic = rslab.analyze(
+                matrix.tocsc(), path="ldlt" if kind in ("positive", "symmetric") else "lu"
+            )
         except RuntimeError as error:
             raise SingularError("a pivot is zero") from error
         require_memory(self._symbolic.memory_plan(matrix.dtype.name)["peak_bytes"], matrix.shape[0])

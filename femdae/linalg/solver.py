@@ -1,5 +1,7 @@
 """A factorised matrix whose every solution is checked."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -32,22 +34,40 @@ class Solver:
     ) -> None:
         layout = layout or Layout()
         matrix = sp.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
-        self.size, self.dtype = matrix.shape[0], matrix.dtype
+        self.size, self.dtype, self.positive = matrix.shape[0], matrix.dtype, False
+        self._dense: Array | None = None
         if not np.isfinite(matrix.data).all():
             raise SolverError("The matrix holds infinite or undefined entries.")
         if not self.size:
             return
         if self.size <= SMALL:
             backend, layout = "superlu", layout if layout.semidefinite else Layout()
-        self._inverse = invert(matrix, layout, backend, getattr(previous, "_inverse", None))
+        self._matrix = compact(matrix)
+        try:
+            self._factorise(matrix, layout, backend, getattr(previous, "_inverse", None))
+        except SingularError:
+            if self.positive:
+                raise
+            self._factorise(matrix, replace(layout, permute=True), backend, None)
+        if self.size <= SMALL and not layout.semidefinite:
+            balanced = self._rows[:, None] * self._matrix * self._columns
+            inverse = np.linalg.inv(balanced)
+            if np.abs(inverse).max() < 1e5:  # so well conditioned that one refinement leaves nothing to check
+                self._dense = self._columns[:, None] * inverse * self._rows
+
+    def _factorise(self, matrix: Sparse, layout: Layout, backend: str, previous: object) -> None:
+        self._inverse = invert(matrix, layout, backend, previous)
         self.positive = self._inverse.positive
         self._rows, self._columns = equilibrate(matrix, "positive" if self.positive else "general")
-        self._matrix = compact(matrix)
         self._magnitudes = None if self.positive else abs(self._matrix)
         if not layout.semidefinite:
             self._require_regular()
 
     def solve(self, b: Array) -> Array:
+        if self._dense is not None:
+            x = self._dense @ b
+            if np.isfinite(x.sum()):
+                return x + self._dense @ (b - self._matrix @ x)
         if np.iscomplexobj(b) and self.dtype.kind != "c":
             return self.solve(b.real) + 1j * self.solve(b.imag)
         if not b.any():

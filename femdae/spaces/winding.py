@@ -90,32 +90,53 @@ def stranded_winding(complex: Complex, route: Route, backend: str) -> Winding:
 def _uniform_flux(complex: Complex, route: Route, field: Array, backend: str) -> Array:
     """Alternate between unit vectors and the nearest field that is free of divergence and stays in the coil.
 
-    The conduction field alone would crowd at inner corners.
+    The conduction field alone would crowd at inner corners. The projection is hybridised: each cell has its
+    own outward fluxes, and a multiplier on each face makes them cancel.
     """
     cells, topology = route.cells, complex.topology
-    crossed = np.bincount(topology.cell_faces[cells].ravel(), minlength=len(topology.faces)) == 2
-    if route.terminals is not None:
-        crossed[np.concatenate(route.terminals)] = True
-    S = complex.S[cells[route.terminals is None :]][
-        :, crossed
-    ]  # in a closed coil, one balance follows from the rest
-    mass = complex.faces.mass(cells)[crossed][:, crossed]
-    project = Solver(sp.block_array([[mass / mass.diagonal().mean(), S.T], [S, None]]), backend=backend)
-    points, centres = complex.faces.quadrature(cells), complex.faces.centres(cells)
-    density, flux = complex.edges.centres(cells).field(field), np.zeros(len(crossed))
-    target = 0 * density
-    for step in range(_SWEEPS):
-        before, target = target, density / (np.linalg.norm(density, axis=-1, keepdims=True) + 1e-300)
-        if np.abs(target - before).max() < 1e-9:
+    points, outwards = (
+        complex.faces.quadrature(cells),
+        np.broadcast_to(topology.divergence_signs, topology.cell_faces.shape)[cells],
+    )
+    faces = points.renumber()
+    shapes = (
+        np.einsum("cqxk,fkq->cqxf", points.transforms, points.basis, optimize=True) * outwards[:, None, None]
+    )
+    volumes, integrals = points.volumes.sum(axis=1), np.einsum("cq,cqxf->cxf", points.volumes, shapes)
+    ease = np.linalg.inv(np.einsum("cq,cqxf,cqxg->cfg", points.volumes, shapes, shapes, optimize=True))
+    leak = ease.sum(axis=2)
+    ease -= leak[:, :, None] * leak[:, None] / leak.sum(axis=1)[:, None, None]  # now without divergence
+    rows, columns = np.broadcast_arrays(points.dofs[:, :, None], points.dofs[:, None])
+    sides = np.bincount(points.dofs.ravel())
+    is_terminal = np.isin(faces, np.concatenate(route.terminals or [[]]))
+    free = ~is_terminal if is_terminal.any() else np.arange(len(faces)) > 0
+    balance = Solver(
+        sp.csr_array((ease.ravel(), (rows.ravel(), columns.ravel())))[free][:, free], backend=backend
+    )
+    density, multipliers, spread = (
+        complex.edges.centres(cells).field(field)[:, 0],
+        np.zeros(len(faces)),
+        np.inf,
+    )
+    for _ in range(25):
+        unit = density / (np.linalg.norm(density, axis=1, keepdims=True) + 1e-300)
+        fluxes = np.einsum("cfg,cg->cf", ease, np.einsum("cxf,cx->cf", integrals, unit))
+        multipliers[free] = balance.solve(np.bincount(points.dofs.ravel(), fluxes.ravel())[free])
+        fluxes -= np.einsum("cfg,cg->cf", ease, multipliers[points.dofs])
+        density = np.einsum("cxf,cf->cx", integrals, fluxes) / volumes[:, None]
+        before, spread = (
+            spread,
+            float(np.cov(np.linalg.norm(density, axis=1), aweights=volumes, ddof=0)) ** 0.5,
+        )
+        if (
+            spread > 0.8 * before or spread < 2e-3
+        ):  # what is left is the mesh's doing, and evening it bends the wires
             break
-        momentum = step / (step + 3) if step < _SWEEPS - 5 else 0
-        load = points.load(target + momentum * (target - before))[crossed] / mass.diagonal().mean()
-        flux[crossed] = project.solve(np.pad(load, (0, S.shape[0])))[: len(load)]
-        density = centres.field(flux)
+    flux = np.zeros(len(topology.faces))
+    flux[faces] = (
+        np.bincount(points.dofs.ravel(), (fluxes * outwards).ravel()) / sides * ((sides == 2) | is_terminal)
+    )
     return flux
-
-
-_SWEEPS = 30
 
 
 def _pieces(complex: Complex, cells: Array) -> tuple[int, Array]:
