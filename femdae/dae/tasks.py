@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from femdae import limits
+from femdae.arrays import Array
 from femdae.dae.adaptive import adaptive_steps
 from femdae.dae.implicit import Pencil, Shifted, Work
 from femdae.dae.index import working_index
@@ -156,7 +157,7 @@ class Transient(Task):
         # A short run shares the factorisation of implicit Euler, to fall back on. A long one needs far
         # fewer vectors with a shift halfway between its fastest and its slowest time scale.
         count = self._timeline.count
-        shift = 1 / self._timeline.step / (1 if count <= 500 else count**0.5)
+        shift = 1 / self._timeline.step / (1 if count <= 500 else min(100, count**0.5))
         shared = count <= 500 and self._method == "implicit-euler"
         shifted = pencil.at(shift) if shared else Shifted(self.equations, shift, self.work)
         krylov = Krylov(self.equations, shifted, shift, start.z)
@@ -235,31 +236,59 @@ class Sweep(Task):
         return float(2 * np.pi * self._frequencies.max())
 
     def samples(self) -> Iterator[Sample]:
-        equations, positive = self.equations, np.count_nonzero(self._frequencies)
-        # A complex factorisation costs about as much as a hundred real solves.
-        most = self._worth_reducing(100 * (positive - 2))
-        reduced = self._reduced(most) if most else None
+        equations, reduced = self.equations, {}
+        for band in self._bands():
+            # A complex factorisation costs about as much as a hundred real solves.
+            if (most := self._worth_reducing(100 * (len(band) - 2))) and (small := self._reduced(band, most)):
+                reduced |= dict.fromkeys(band, small)
+        if reduced:
+            parts = set(reduced.values())
+            self.reduction = {
+                "used": True,
+                "size": sum(len(part.basis) for part in parts),
+                "estimate": max(part.estimate for part in parts),
+                "frequencies": len(reduced),
+            }
         for frequency in self._frequencies:
             if not frequency:
                 steady = Steady(equations, self.work)
                 z = steady(self._u.real).z + 1j * steady(self._u.imag).z
                 yield equations.signals.sample(State(0.0, z, 0 * z))
-            elif reduced:
-                yield reduced.sample(self._phasor(reduced.equations, frequency, Work()))
+            elif small := reduced.get(frequency):
+                yield small.sample(self._phasor(small.equations, frequency, Work()))
             else:
                 yield equations.signals.sample(self._phasor(equations, frequency, self.work))
 
     def reduced(self) -> Reduced | None:
-        return self._reduced(_LARGEST_SUBSPACE)
+        """One subspace for all frequencies. Where they span more than a band, its ends are checked directly."""
+        bands = self._bands()
+        if not bands:
+            raise InputError("Reduction needs a frequency above 0.")
+        reduced = self._reduced(np.concatenate(bands), _LARGEST_SUBSPACE)
+        for frequency in (bands[0][0], bands[-1][-1]) if reduced and len(bands) > 1 else ():
+            assert reduced is not None
+            exact = self._phasor(self.equations, frequency, self.work)
+            found = reduced.lift(self._phasor(reduced.equations, frequency, Work()))
+            if np.abs(found.z - exact.z).max() > 1e-7 * np.abs(exact.z).max():
+                self.reduction = {"used": False, "reason": f"rounding errors spoil it at {frequency:g} Hz"}
+                return None
+        return reduced
 
-    def _reduced(self, most: int) -> Reduced | None:
+    def _bands(self) -> list[Array]:
+        """Far from its shift, a subspace amplifies rounding errors that no residual shows."""
         positive = np.unique(self._frequencies[self._frequencies > 0])
         if not len(positive):
-            raise InputError("Reduction needs a frequency above 0.")
-        shift = float(2 * np.pi * np.sqrt(positive[0] * positive[-1]))
+            return []
+        decades = np.log10(positive / positive[0])
+        count = max(1, int(np.ceil(decades[-1] / 3 - 1e-9)))
+        band = np.minimum(count - 1, (decades * count / (decades[-1] or 1)).astype(int))
+        return [positive[band == k] for k in np.unique(band)]
+
+    def _reduced(self, band: Array, most: int) -> Reduced | None:
+        shift = float(2 * np.pi * np.sqrt(band[0] * band[-1]))
         krylov = Krylov(self.equations, Shifted(self.equations, shift, self.work), shift, None)
         return self._reduce(
-            krylov, lambda small: (self._phasor(small, f, Work()) for f in positive), most, pointwise=True
+            krylov, lambda small: (self._phasor(small, f, Work()) for f in band), most, pointwise=True
         )
 
     def _phasor(self, equations: Equations, frequency: float, work: Work) -> State:

@@ -1,5 +1,7 @@
 """Eddy currents in the modified vector potential: M_sigma a' + C' M_nu C a = X i, with E = -a' in conductors."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -37,7 +39,11 @@ def _build(setup: Setup) -> Structure:
     currents = Currents(setup, applied - d(P @ a), d(P @ a), P @ a, quasistatic=True)
     for name, chi in contacts.items():
         setup.drives.respond(name, chi[None] @ currents.other, "inductive")
-    _require_closed_currents(currents, space.P @ sp.hstack([kernel.wide, kernel.loops]))
+    _require_closed_currents(
+        {name: coil.X for name, coil in currents.stranded.items()}.items(), space, kernel
+    )
+    if currents.solid:
+        _require_closed_currents(currents.solid, space, space.kernel(conducting & False))
     ampere = C.T @ _field_strength(setup, C @ a) - P.T @ (currents.wound + currents.other)
 
     if gauge in ("grad-div", "mixed") and kernel.local.shape[1]:
@@ -142,12 +148,14 @@ def _contact_fields(setup: Setup) -> dict[str, Array]:
     }
 
 
-def _require_closed_currents(currents: Currents, curl_free: Sparse) -> None:
-    for name, coil in currents.stranded.items():
-        if (np.abs(coil.X @ curl_free) > 1e-6 * np.abs(coil.X).max()).any():
+def _require_closed_currents(
+    loads: Iterable[tuple[str, Array]], space: WalledEdges | TransverseEdges, kernel: Kernel
+) -> None:
+    for name, X in loads:
+        if (np.abs(X @ space.P @ sp.hstack([kernel.wide, kernel.loops])) > 1e-6 * np.abs(X).max()).any():
             raise InputError(
                 f"ports.{name}: magnetic walls (n x H = 0) surround this current, which Ampère's law forbids. Every outer "
-                'surface that is not named is magnetic: make one "electric", or in 2D give a return_region.'
+                'surface that is not named is magnetic: make one "electric".'
             )
 
 

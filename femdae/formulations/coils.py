@@ -110,6 +110,7 @@ class Currents:
         self._parts, self._passive = [Part(edges, e)], np.ones(setup.model.mesh.cell_count, dtype=bool)
         self._e, self._a = e, a
         self.stranded = stranded_coils(setup)
+        self.solid: list[tuple[str, Array]] = []  # the edge loads of one volt at DC
         for name, (current, X, resistance, _) in self.stranded.items():
             self.wound += X[:, None] @ current
             nature = "inductive" if quasistatic else "resistive" if resistance else "capacitive"
@@ -118,7 +119,8 @@ class Currents:
                 setup.builder.signal(f"{name}.flux", "Wb", X[None] @ a)
         for name in setup.ports(Solid):
             self._add_solid(name, "inductive" if quasistatic else "resistive")
-        self.lines = {name: self._add_lumped(name, port) for name, port in setup.ports(Lumped).items()}
+        for name, port in setup.ports(Lumped).items():
+            self._add_lumped(name, port)
         self.other += setup.response(setup.sigma.only(self._passive), edges, e, "loss")
         setup.show_currents(
             tuple(self._parts), tuple(part for coil in self.stranded.values() for _, part in coil.parts)
@@ -138,6 +140,7 @@ class Currents:
             self.other += j
             self._parts.append(Part(edges, applied, cells))
             self._passive &= ~cells
+            self.solid.append((name, M_sigma @ chi))
             currents.append(chi[None] @ j)
             if self._a is not None:
                 flux += (M_sigma @ chi / (chi @ (M_sigma @ chi)))[None] @ self._a
@@ -147,7 +150,7 @@ class Currents:
         if self._a is not None:
             setup.builder.signal(f"{name}.flux", "Wb", flux)
 
-    def _add_lumped(self, name: str, port: Lumped) -> Array:
+    def _add_lumped(self, name: str, port: Lumped) -> None:
         setup, mesh = self._setup, self._setup.model.mesh
         with about(name):
             X = line_integrals(
@@ -167,4 +170,3 @@ class Currents:
             current = setup.drives.given(name, "current") - conductance * voltage
             setup.drives.respond(name, voltage, "capacitive")
         self.other += line @ current
-        return X

@@ -71,8 +71,6 @@ def discretize(
     )
     setup.fields.add_probes()
     system = FieldSystem._of(setup.builder.build(structure))
-    if not system.size:
-        raise InputError("The walls and electrodes leave no unknown. Refine the mesh, or use order = 2.")
     system.model, system.formulation, system.gauge, system.order = model, formulation, gauge, order
     system._fields = setup.fields
     return system

@@ -4,16 +4,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from femdae.arrays import Array, Sparse
-from femdae.errors import SolverError
 from femdae.linalg.direct import Direct
 from femdae.linalg.scaling import equilibrate, scaled
 
-# The preconditioner amplifies the rounding errors that lie in the kernel by the reciprocal of this shift.
-_SHIFT = 1e-10
+_SHIFT = 1e-9
 
 
 class WeaklyGauged:
-    """Conjugate gradients (their bilinear form if complex), preconditioned by the slightly shifted matrix."""
+    """Conjugate gradients (their bilinear form if complex). The caller checks the residual.
+
+    The preconditioner is R A R, where R inverts the slightly shifted matrix. R alone would amplify
+    the rounding errors that lie in the kernel until they swamp the solution.
+    """
 
     positive = True
 
@@ -24,17 +26,19 @@ class WeaklyGauged:
 
     def solve(self, b: Array) -> Array:
         residual = (self._factors * b).astype(self._matrix.dtype)
-        x, size = np.zeros_like(residual), np.abs(residual).max()
-        direction, previous = x, 1.0
-        for _ in range(200):
-            if np.abs(residual).max() <= 1e-13 * (size + np.abs(x).max()):
-                return self._factors * x
-            z = self._shifted.solve(residual)
+        best = direction = x = np.zeros_like(residual)
+        size = least = np.linalg.norm(residual)
+        previous, stalls = 1.0, 0
+        while least > 1e-14 * (size + np.linalg.norm(best)) and stalls < 4:
+            z = self._shifted.solve(self._matrix @ self._shifted.solve(residual))
             product = np.einsum("i,i", residual, z)
             direction, previous = z + (product / previous) * direction, product
             image = self._matrix @ direction
-            length = product / np.einsum("i,i", direction, image)
-            x, residual = x + length * direction, residual - length * image
-        raise SolverError(
-            'The Krylov solver did not converge on the ungauged system. Use gauge = "tree-cotree".'
-        )
+            if not (curvature := np.einsum("i,i", direction, image)):
+                break
+            x, residual = x + product / curvature * direction, residual - product / curvature * image
+            if (left := np.linalg.norm(residual)) < 0.9 * least:
+                best, least, stalls = x, left, 0
+            else:
+                stalls += 1
+        return self._factors * best

@@ -178,7 +178,7 @@ def _sense(complex: Complex, route: Route, field: Array) -> float:
     assert route.axis is not None
     cosine = float(moment @ route.axis / np.linalg.norm(route.axis))
     if abs(cosine) < 0.25:
-        own = (np.round(moment * np.sign(moment[np.abs(moment).argmax()]), 2) + 0.0).tolist()
+        own = (np.round(moment * np.sign(moment[np.abs(moment).argmax()]), 1) + 0.0).tolist()
         raise InputError(
             f"the axis {route.axis.tolist()} does not pass through the coil's opening, which faces {own}."
         )
