@@ -32,18 +32,26 @@ def make_consistent(system: DAE, x: Any, t: float = 0.0) -> Array:
     return consistent_state(equations, z, t, Work()).z[: system.size]
 
 
-def is_consistent(system: DAE, x: Any, t: float = 0.0, *, tolerance: float = 1e-8) -> bool:
-    """Whether a solution passes through x at t: making it consistent changes no equation's terms."""
-    equations, corrected = checked_system(system), make_consistent(system, x, t)
-    change, size = corrected - x, np.abs(corrected) + np.abs(x)
-    for matrix in equations.linearised(equations.extend(corrected, equations.inputs(t))):
-        # The largest entry of each block sets the scale: an entry that should be zero holds rounding errors.
-        scale = np.concatenate(
-            [np.full(len(size[block]), size[block].max()) for block in equations.blocks.values()]
-        )
-        if (np.abs(matrix @ change) > tolerance * (abs(matrix) @ scale)).any():
-            return False
-    return True
+def is_consistent(system: DAE, x: Any, t: float = 0.0, *, tolerance: float = 1e-6) -> bool:
+    """Whether a solution passes through x at t: every constraint holds, relative to the size of its terms."""
+    equations = checked_system(system)
+    structure, u = equations.structure, equations.inputs(t)
+    z = equations.extend(checked_state(x, system.size, "x"), u)
+    # The largest entry of each block sets the scale, since an entry that should be zero holds rounding errors.
+    size = np.abs(z)
+    for block in equations.blocks.values():
+        size[block] = size[block].max()
+    force, terms = equations.force(z), equations.terms(size)
+    if structure.theorem is None or not structure.theorem.sparse:
+        # The constraints are hidden among the rows. They hold if meeting them changes no row.
+        change = equations.extend(make_consistent(system, x, t), u) - z
+        charges = abs(equations.M) @ size[: system.size] + abs(equations.M_rest) @ size[system.size :]
+        defects = [(equations.force(change), terms), (equations.charge(change), charges)]
+    else:
+        defects = [(force * ~equations.differential_rows, terms)]
+        if structure.hidden is not None:
+            defects.append((structure.hidden.weights @ force, abs(structure.hidden.weights) @ terms))
+    return all((np.abs(defect) <= tolerance * scale).all() for defect, scale in defects)
 
 
 def reduce(

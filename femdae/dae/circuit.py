@@ -54,7 +54,7 @@ class Diode:
 
     def tangent(self, w: Array) -> Sparse:
         slope = self.saturation * np.exp(self._exponents(w)[1]) / (self.emission * THERMAL_VOLTAGE)
-        return sp.diags_array(slope + GMIN)
+        return sp.csr_array((slope + GMIN, [0], [0, 1]), shape=(1, 1))
 
     def place(self, entry: int) -> str:
         return ""

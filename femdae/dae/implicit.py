@@ -1,7 +1,10 @@
 """The algebraic equations that every implicit step and every steady state comes down to."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,7 +34,8 @@ class Work:
 class Implicit:
     """Solves P x + Q w = b for x, where w = (u, f(x, u)), for one or several coupled stages.
 
-    `rows` and `columns` leave out equations and unknowns; those unknowns are zero.
+    `subset` picks equations and unknowns; the other unknowns are zero. `operator` gives the left-hand side
+    from z more accurately than P and Q can.
     """
 
     def __init__(
@@ -42,7 +46,9 @@ class Implicit:
         layout: Layout,
         work: Work,
         subset: tuple[Array, Array] | None = None,
+        operator: Callable[[Array], Array] | None = None,
     ) -> None:
+        self._operator = operator
         self._equations, self._work = equations, work
         self._rows, self._columns = subset or (slice(None), slice(None))
         self._P = P[self._rows] if subset else P
@@ -51,6 +57,7 @@ class Implicit:
         self._subset = subset is not None
         self.corrections: list[float] = []  # the relative sizes of the last solve's Newton corrections
         self.solver: Solver | None = None
+        self._chain: tuple[Sparse, ...] | None = None  # the constant factors of the tangent
         if not equations.nonlinear:
             self._factorise(self._P)
             self._P = None
@@ -58,7 +65,9 @@ class Implicit:
     def solve(self, b: Array, u: Array, guess: Array | None = None) -> Array:
         """The extended vector z. With several stages, u, the guess and z have one row for each."""
         if not self._equations.nonlinear:
-            return np.concatenate([self._inverse(b[self._rows] - self._Q @ u), u])
+            operator = self._operator
+            residual = operator and (lambda x: b - operator(np.concatenate([x, u])))
+            return np.concatenate([self._inverse(b[self._rows] - self._Q @ u, residual), u])
         assert guess is not None
         return self._newton(b[self._rows], np.atleast_2d(u), np.atleast_2d(guess)).reshape(guess.shape)
 
@@ -72,10 +81,10 @@ class Implicit:
             cause = self._equations.structure.singular_cause
             raise SingularError(f"The system is singular: {error}. Likely cause: {cause}.") from error
 
-    def _inverse(self, b: Array) -> Array:
+    def _inverse(self, b: Array, residual: Any = None) -> Array:
         assert self.solver is not None
         self._work.solves += 1
-        solution = self.solver.solve(b)
+        solution = self.solver.solve(b, residual)
         if not self._subset:
             return solution
         x = np.zeros(self._equations.size, dtype=solution.dtype)
@@ -90,20 +99,34 @@ class Implicit:
         equations, stages = self._equations, len(z)
         n, known = equations.size, equations.size + equations.inputs.size
         self.corrections = []
+        if self._chain is None:
+            unit, arguments = (
+                sp.eye_array(stages),
+                sp.vstack([term.argument for term in equations.nonlinear], format="csr"),
+            )
+            is_input, Q = np.tile(np.arange(z.shape[1] - n) < known - n, stages), sp.csr_array(self._Q)
+            self._chain = (
+                Q[:, is_input],
+                Q[:, ~is_input],
+                *(sp.kron(unit, part, format="csr") for part in (arguments[:, :n], arguments[:, n:])),
+            )
+        Q_inputs, Q_laws, from_unknowns, from_inputs = self._chain
         for _ in range(80):
-            tangents = [equations.tangent(stage) for stage in z]
-            by_unknowns = sp.csr_array(self._Q) @ sp.block_diag([t[:, :n] for t in tangents], format="csr")
-            by_inputs = self._Q @ sp.block_diag([t[:, n:] for t in tangents], format="csr")
+            tangents = [
+                term.law.tangent(term.argument @ stage[:known]) for stage in z for term in equations.nonlinear
+            ]
+            by_arguments = Q_laws @ (
+                tangents[0] if len(tangents) == 1 else sp.block_diag(tangents, format="csr")
+            )
             try:
-                self._factorise(self._P + by_unknowns)
+                self._factorise(self._P + by_arguments @ from_unknowns)
             except SolverError as error:
                 raise NewtonError(str(error)) from error
 
-            def correction(z: Array, by_inputs: Sparse = by_inputs) -> Array:
+            def correction(z: Array, by_arguments: Sparse = by_arguments) -> Array:
                 gap = u - z[:, n:known]
-                residual = (
-                    self._P @ z[:, :n].ravel() + self._Q @ z[:, n:].ravel() + by_inputs @ gap.ravel() - b
-                )
+                residual = self._P @ z[:, :n].ravel() + self._Q @ z[:, n:].ravel() - b
+                residual += Q_inputs @ gap.ravel() + by_arguments @ (from_inputs @ gap.ravel())
                 if not np.abs(residual).max(initial=0) < 1e150:
                     return np.full((stages, known), np.inf)
                 return np.hstack([-self._inverse(residual).reshape(stages, n), gap])
@@ -177,7 +200,8 @@ class Shifted:
             if structure.integrated is not None:
                 self._weights = np.where(structure.integrated, s, 1)
                 P, Q = sp.diags_array(self._weights) @ P, sp.diags_array(self._weights) @ Q
-        self.implicit = Implicit(equations, sp.csr_array(P), sp.csr_array(Q), layout, work)
+        operator = partial(equations.by_factors, s) if structure.cancels and structure.products else None
+        self.implicit = Implicit(equations, sp.csr_array(P), sp.csr_array(Q), layout, work, operator=operator)
 
     def solve(self, b: Array, u: Array, guess: Array | None = None) -> Array:
         return self.implicit.solve(b if self._weights is None else self._weights * b, u, guess)

@@ -145,8 +145,7 @@ def _by_sparse_argument(equations: Equations, z: Array, backend: str) -> Kroneck
 
 
 def _doubts(equations: Equations, index: int | None) -> tuple[str, ...]:
-    rounded = rounded_index(equations.M, equations.K)
-    if rounded == index:
+    if index is None or (rounded := rounded_index(equations.M, equations.K)) == index:
         return ()
     exactly, roughly = ("a singular pencil" if k is None else f"index {k}" for k in (index, rounded))
     return (

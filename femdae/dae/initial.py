@@ -83,7 +83,7 @@ def _by_constraints(equations: Equations, z: Array, t: float, work: Work) -> Sta
 
 
 def _by_short_steps(equations: Equations, z: Array, t: float, work: Work, step: float | None) -> State:
-    """Implicit Euler is consistent from its second step on. Extrapolate such steps back to their start.
+    """Implicit Euler is consistent after its first two steps. Extrapolate such steps back to their start.
 
     With the inputs continued linearly, the result is consistent up to rounding. Its differential part is
     kept except in modes as fast as the short steps, which settle. Without a `step` to be short against,
@@ -116,20 +116,24 @@ def _by_short_steps(equations: Equations, z: Array, t: float, work: Work, step: 
 
 def _extrapolated(equations: Equations, z: Array, t: float, work: Work, h: float) -> tuple[State, float]:
     u, slope = equations.inputs(t), equations.inputs.slope(t)
-    shifted, steps = Shifted(equations, 1 / h, work), [z]
-    for k in range(1, 8):
-        steps.append(shifted.solve(equations.charge(steps[-1]) / h, u + k * h * slope, steps[-1]))
-
-    def at_start(values: list[Array], first: int) -> Array:
-        """Newton's forward formula, for values from step `first` on."""
-        return sum(
-            (-1) ** k * comb(first + k - 1, k) * np.diff(values, k, axis=0)[0] for k in range(len(values))
-        )  # type: ignore[return-value]
-
-    start, rougher = at_start(steps[2:7], 2), at_start(steps[2:6], 2)
-    rate = at_start(list(np.diff(steps[2:6], axis=0) / h), 3)
-    charges = (
+    shifted, steps, n = Shifted(equations, 1 / h, work), [z], equations.size
+    for k in range(1, 9):
+        last, target = steps[-1], u + k * h * slope
+        if equations.nonlinear:
+            steps.append(shifted.solve(equations.charge(last) / h, target, last))
+        else:  # for the change, whose right-hand side does not grow as the step shrinks
+            steps.append(last + shifted.solve(-equations.force(last), target - last[n:]))
+    settled = np.array(steps[4:])  # two steps later still, the rounding errors of the jump are gone too
+    start, rougher = _at_start(settled, 4), _at_start(settled[:-1], 4)
+    rate = _at_start(np.diff(settled[:-1], axis=0) / h, 5)
+    doubt, size = (
         np.abs(equations.charge(start - rougher)).max(),
-        (abs(equations.M) @ np.abs(start[: equations.size])).max(),
+        (abs(equations.M) @ np.abs(start[:n])).max(),
     )
-    return State(t, equations.extend(start[: equations.size], u), rate), charges[0] / (charges[1] or 1.0)
+    return State(t, equations.extend(start[:n], u), rate), doubt / (size or 1.0)
+
+
+def _at_start(values: Array, first: int) -> Array:
+    """Newton's forward formula, for rows that belong to the steps from `first` on."""
+    terms = [(-1) ** k * comb(first + k - 1, k) * np.diff(values, k, axis=0)[0] for k in range(len(values))]
+    return np.sum(terms, axis=0)

@@ -12,12 +12,13 @@ def rounded_index(M: Sparse, K: Sparse) -> int | None:
     M, K = _balanced(M, K)
     for index in range(len(M) + 1):
         rotation, values, _ = np.linalg.svd(M)
-        rank = int((values > 1e-13 * 10 ** min(index, 4) * max(1.0, values[0])).sum())
+        rounding = 1e-14 * 100 ** min(index, 3)  # each rotation adds its own
+        rank = int((values > rounding * max(1.0, values[0])).sum())
         if rank == len(M):
             return index
         M, K = rotation.T @ M, rotation.T @ K
         _, values, constraints = np.linalg.svd(K[rank:], full_matrices=False)
-        if values[-1] < 1e-13 * 10 ** min(index, 4):
+        if values[-1] < 10 * rounding:
             return None
         M[rank:], K[rank:] = constraints, 0
     return None
@@ -41,6 +42,10 @@ def _balanced(M: Sparse, K: Sparse) -> tuple[Array, Array]:
         weights = 1 / (1 + np.maximum(0, -(logarithms + design @ fit)))
     factors = np.exp2(np.round(fit))
     M, K = (factors[:size, None] * matrix.toarray() * factors[size:-1] for matrix in (factors[-1] * M, K))
+    rates = np.abs(M).max(axis=1), np.abs(K).max(axis=1)
+    M /= (rates[0][rates[1] > 0] / rates[1][rates[1] > 0]).max(
+        initial=0
+    ) or 1  # time in units of the slowest row
     for axis in (1, 0):
         largest = np.maximum(np.abs(M), np.abs(K)).max(axis=axis, keepdims=True)
         M, K = (matrix / np.where(largest, largest, 1) for matrix in (M, K))

@@ -55,6 +55,8 @@ class Structure:
     hidden: Hidden | None = None
     theorem: Theorem | None = None
     products: tuple[Product, ...] = ()
+    # The products round away what their factors keep, so that residuals are formed factor by factor.
+    cancels: bool = False
     singular_cause: str = "an equation may be missing or repeated, or an unknown may appear in none"
     index_two_causes: tuple[str, ...] = ()
     # The first of two groups of unknowns, each of which drives only the other's rate, as leapfrog needs.

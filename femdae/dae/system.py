@@ -75,6 +75,16 @@ class Equations:
         """The other terms: the charge's rate is their negative."""
         return self.K @ z[: self.size] + self.K_rest @ z[self.size :]
 
+    def by_factors(self, s: Any, z: Array) -> Array:
+        """s times the charge plus the force, from the unevaluated products."""
+        total = np.zeros(self.size, dtype=z.dtype)
+        for row, column, order, coefficient, factors in self.structure.products:
+            part = z[column : column + factors[-1].shape[1]]
+            for factor in factors[-2::-1]:
+                part = factor @ part
+            total[row : row + len(part)] += coefficient * s**order * part
+        return total
+
     def terms(self, z: Array) -> Array:
         """The size of the summands of `force`, row by row."""
         return abs(self.K) @ np.abs(z[: self.size]) + abs(self.K_rest) @ np.abs(z[self.size :])

@@ -187,7 +187,8 @@ class Transient(Task):
     def start(self) -> State:
         equations, u = self.equations, self.equations.inputs(0.0)
         if not isinstance(self._initial, str):
-            z, resting = equations.extend(self._initial, u), False
+            z = equations.extend(self._initial, u)
+            resting = bool((np.abs(equations.force(z)) <= 1e-11 * equations.terms(z)).all())
         else:
             before = u if self._initial == "steady" else equations.inputs.at_rest()
             z = (

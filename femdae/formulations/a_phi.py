@@ -55,6 +55,7 @@ def _build(setup: Setup) -> Structure:
         steady_gauge=steady_gauge,
         hidden=hidden,
         theorem=Theorem(2 if constraints else 1, reason, rank, constraints),
+        cancels=True,
         singular_cause=SINGULAR_CAUSE,
         index_two_causes=("Coulomb's gauge constrains the vector potential, and so its rate too",)
         * bool(hidden),

@@ -37,6 +37,7 @@ def _build(setup: Setup) -> Structure:
         Layout(eliminate=(builder.mask("a"), builder.mask("p"))),
         theorem=Theorem(0, "M_eps is positive definite", phi.size + 2 * a.size + p.size),
         no_steady_state=GIVEN_CHARGE,
+        cancels=True,
         singular_cause=SINGULAR_CAUSE,
     )
 

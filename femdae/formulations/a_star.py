@@ -108,15 +108,16 @@ def _field_strength(setup: Setup, b: Expr) -> Expr:
     cells = np.flatnonzero(remanence.any(axis=1)[nu.which])
     points, coercivity = faces.quadrature(cells), nu.apply(remanence[nu.which[cells]], cells)
     load = sp.csr_array(points.load(coercivity[:, None])[:, None])
-    constant = np.einsum("cq,cx,cx", points.volumes, coercivity, remanence[nu.which[cells]])
+    constant = np.einsum("cq,cx,cx->", points.volumes, coercivity, remanence[nu.which[cells]])
     both = (
         selection(faces.size + 1, np.arange(faces.size)) @ b
         + selection(faces.size + 1, np.array([faces.size])) @ on
     )
+    corner = sp.csr_array([[constant]])
     setup.add_quadratic(
         "magnetic_energy",
         both,
-        sp.block_array([[None, -load], [-load.T, np.array([[constant]])]], format="csr"),
+        sp.csr_array(sp.block_array([[None, -load], [-load.T, corner]], format="coo")),
     )
     setup.show_flux(b, (remanence, on))
     return setup.response(nu, faces, b, "magnetic_energy") - load @ on

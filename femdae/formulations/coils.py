@@ -101,14 +101,23 @@ class Currents:
     """All currents but the displacement current, given the electric field e that the formulation knows.
 
     `wound` is that of the stranded coils, which is free of divergence. `other` is the rest. With `a`, the
-    vector potential, and `induced`, its rate, coils report their flux.
+    vector potential, and `induced`, its rate, coils report their flux. A `displacement` current that follows
+    from the rate of the scalar potential counts towards a solid port's current, as it does in Ampère's law.
     """
 
-    def __init__(self, setup: Setup, e: Expr, induced: Expr, a: Expr | None, quasistatic: bool) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        e: Expr,
+        induced: Expr,
+        a: Expr | None,
+        quasistatic: bool,
+        displacement: Expr | None = None,
+    ) -> None:
         self._setup, edges = setup, setup.complex.edges
         self.wound, self.other = Expr(edges.size), Expr(edges.size)
         self._parts, self._passive = [Part(edges, e)], np.ones(setup.model.mesh.cell_count, dtype=bool)
-        self._e, self._a = e, a
+        self._e, self._a, self._displacement = e, a, displacement or Expr(edges.size)
         self.stranded = stranded_coils(setup)
         self.solid: list[tuple[str, Array]] = []  # the edge loads of one volt at DC
         for name, (current, X, resistance, _) in self.stranded.items():
@@ -141,7 +150,7 @@ class Currents:
             self._parts.append(Part(edges, applied, cells))
             self._passive &= ~cells
             self.solid.append((name, M_sigma @ chi))
-            currents.append(chi[None] @ j)
+            currents.append(chi[None] @ (j + self._displacement))
             if self._a is not None:
                 flux += (M_sigma @ chi / (chi @ (M_sigma @ chi)))[None] @ self._a
         setup.drives.respond(name, currents[0], nature)

@@ -43,6 +43,7 @@ def _build(setup: Setup, gauss: bool) -> Structure:
         conserved=builder.mask("phi", phi.basis.insulated),
         theorem=Theorem(1, _REASON, _rank(setup, form, gauss), sparse=False),
         no_steady_state=GIVEN_CHARGE if gauss else "",
+        cancels=True,
         singular_cause=SINGULAR_CAUSE,
     )
 

@@ -55,9 +55,10 @@ class PotentialForm:
         e = -induced - self.phi.gradient
         self.flux = setup.response(setup.eps, complex.edges, e, "electric_energy", self.M_eps)
         h = setup.response(setup.nu, complex.faces, b, "magnetic_energy")
-        currents = Currents(setup, e, induced, a, quasistatic)
         # Darwin's approximation keeps the displacement current of -G φ alone.
-        self.current = currents.other + d(-(self.M_eps @ self.phi.gradient) if quasistatic else self.flux)
+        displacement = d(-(self.M_eps @ self.phi.gradient) if quasistatic else self.flux)
+        currents = Currents(setup, e, induced, a, quasistatic, displacement if quasistatic else None)
+        self.current = currents.other + displacement
         total = self.current + currents.wound
         self.ampere = [(complex.C @ self.cotree).T @ h - self.cotree.T @ total, -(self.loops.T @ total)]
         self.continuity = self.phi.balance(self.current)

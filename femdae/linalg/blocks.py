@@ -71,13 +71,22 @@ class _Bordered(_TwoBlocks):
 
     def __init__(self, matrix: Sparse, border: Array, layout: Layout, backend: str, previous: object) -> None:
         A, B, self._C, D = self._cut(matrix, ~border)
-        self.core = invert(A, layout.restricted(~border), backend, getattr(previous, "core", None))
+        self._fingerprint = [hash(array.tobytes()) for M in (A, B) for array in (M.data, M.indices, M.indptr)]
         self._coupled = np.unique(B.indices)
-        self._responses = np.zeros((len(self._coupled), A.shape[0]), dtype=A.dtype)
+        if (
+            isinstance(previous, _Bordered)
+            and previous._fingerprint == self._fingerprint
+            and not layout.permute
+        ):
+            # Only the border has changed, as when a diode hangs on a linear field.
+            self.core: Inverse = previous.core
+            self._responses: Array = previous._responses
+        else:
+            self.core = invert(A, layout.restricted(~border), backend, getattr(previous, "core", None))
+            columns = [self.core.solve(column) for column in B[:, self._coupled].toarray().T]
+            self._responses = np.reshape(columns, (len(columns), A.shape[0]))
         schur = D.toarray()
-        for k, column in enumerate(self._coupled):
-            self._responses[k] = self.core.solve(B[:, [column]].toarray().ravel())
-            schur[:, column] -= self._C @ self._responses[k]
+        schur[:, self._coupled] -= self._C @ self._responses.T
         self._schur = Direct(sp.csr_array(schur), "superlu")
 
     def solve(self, b: Array) -> Array:

@@ -54,6 +54,8 @@ class Direct:
             raise SingularError("a row or a column is zero")
         matrix.sort_indices()
         kind = classify(matrix)
+        if permute and kind == "symmetric":
+            kind = "general"
         self.positive = kind == "positive"
         self._rows, self._columns = equilibrate(matrix, kind)
         matrix = scaled(matrix, self._rows, self._columns)

@@ -23,9 +23,12 @@ class Rslab:
 
         self.kind = kind
         try:
-            self._symbolic = rslab.analyze(
-                matrix.tocsc(), path="ldlt" if kind in ("positive", "symmetric") else "lu"
+            options = (
+                {"path": "ldlt"}
+                if kind in ("positive", "symmetric")
+                else {"path": "lu", "matching": kind == "general"}
             )
+            self._symbolic = rslab.analyze(matrix.tocsc(), **options)
         except RuntimeError as error:
             raise SingularError("a pivot is zero") from error
         require_memory(self._symbolic.memory_plan(matrix.dtype.name)["peak_bytes"], matrix.shape[0])

@@ -1,5 +1,6 @@
 """A factorised matrix whose every solution is checked."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -60,11 +61,12 @@ class Solver:
         self.positive = self._inverse.positive
         self._rows, self._columns = equilibrate(matrix, "positive" if self.positive else "general")
         self._magnitudes = None if self.positive else abs(self._matrix)
-        if not layout.semidefinite:
+        if not layout.semidefinite and previous is None:
             self._require_regular()
 
-    def solve(self, b: Array) -> Array:
-        if self._dense is not None:
+    def solve(self, b: Array, accurate: Callable[[Array], Array] | None = None) -> Array:
+        """`accurate` gives the residual of x with less rounding than the matrix can."""
+        if self._dense is not None and accurate is None:
             x = self._dense @ b
             if np.isfinite(x.sum()):
                 return x + self._dense @ (b - self._matrix @ x)
@@ -73,6 +75,8 @@ class Solver:
         if not b.any():
             return np.zeros(self.size, dtype=self.dtype)
         x, last = self._inverse.solve(b), np.inf
+        if accurate is not None:
+            x = self._polished(x, accurate)
         for attempt in range(6):
             residual = b - self._matrix @ x
             size = np.abs(x / self._columns).max() + np.abs(self._rows * b).max()
@@ -83,11 +87,23 @@ class Solver:
                 # Rows of very different physical size must each hold, not only the largest.
                 terms = self._magnitudes @ np.abs(x) + np.abs(b)
                 error = (np.abs(residual) / (terms + 1e-12 * size / self._rows)).max()
-            if error < 1e-11 or error > last / 4 or attempt == 5:
+            if error < 1e-11 or error > last / 4 or attempt == 5 or accurate is not None:
                 break
             x, last = x + self._inverse.solve(residual), error
         if overall > 1e-8:
             raise SingularError(f"the residual stays at {overall:.0e}")
+        return x
+
+    def _polished(self, x: Array, residual: Callable[[Array], Array]) -> Array:
+        """Refine until the next correction, judged by the last two, would be a rounding error."""
+        last = 1.0
+        for _ in range(12):
+            correction = self._inverse.solve(residual(x))
+            x = x + correction
+            change = np.abs(correction / self._columns).max() / np.abs(x / self._columns).max()
+            if not (change * change > 1e-15 * last and change < last / 2):
+                break
+            last = change
         return x
 
     def multiply(self, x: Array) -> Array:
