@@ -100,33 +100,51 @@ class TransverseComplex(Complex):
     """Currents across a two-dimensional mesh: A_z or A_theta in Lagrange elements takes the place of the edges.
 
     Its curl is no field of a standard space in axisymmetry, so the faces' basis is the curl of that basis.
+
+    Around an iron core, A_theta falls as 1 / r. A linear function cannot do so without a false field, whose
+    energy in the air outweighs the core's. So at first order, r A_theta is a quadratic function whose bubbles
+    are `tied` to its values at the nodes such that both 1 / r and r, the uniform field, are exact.
     """
 
     def __init__(self, mesh: Domain, order: int) -> None:
         super().__init__(mesh, order)
-        nodes = self.nodes
+        self._is_flux = mesh.symmetry == "axisymmetric" and order == 1
+        nodes = Complex(mesh, 2).nodes if self._is_flux else self.nodes
 
         def with_gradient(X: Array) -> Array:
-            return np.concatenate([nodes.basis(X), self.shape.nodal(X, order, True)], axis=1)
+            return np.concatenate([nodes.basis(X), self.shape.nodal(X, nodes.degree, True)], axis=1)
 
-        self.edges = self._space(
-            nodes.entities, order, nodes.basis, lambda frame: _placed(_scalar(frame), self._across)
-        )
-        self.faces = self._space(nodes.entities, order, with_gradient, self._curl)
+        self.edges = self._space(nodes.entities, nodes.degree, nodes.basis, self._value)
+        self.faces = self._space(nodes.entities, nodes.degree, with_gradient, self._curl)
         self.edge_components, self.face_components = self._across, self._in_plane
         self.G = sp.csr_array((nodes.size, 0), dtype=np.int64)
-        self.C = sp.eye_array(nodes.size, dtype=np.int64, format="csr")
+        self.C = self.tied = sp.eye_array(nodes.size, dtype=np.int64, format="csr")
         self.S = sp.csr_array((0, nodes.size), dtype=np.int64)
+        self.ones = self.edges.padded(np.ones(self.topology.node_count))  # the field of magnitude 1
+        if self._is_flux:
+            assert isinstance(mesh, Mesh)
+            radii, G = mesh.points[:, 0], self.topology.G
+            slopes = (G @ radii) / np.maximum(abs(G) @ radii, 1e-300)
+            self.tied = sp.vstack(
+                [sp.eye_array(len(radii)), sp.diags_array(-slopes / 4) @ G], format="csr"
+            ) @ sp.diags_array(radii)
+            self.ones = (
+                self.edges.padded(radii)
+                if mesh.bulges is None
+                else np.concatenate([radii, mesh.bulges[:, 0]])
+            )
+
+    def _value(self, frame: Frame) -> Array:
+        return _placed(1 / frame.positions[..., :1, None] if self._is_flux else _scalar(frame), self._across)
 
     def _curl(self, frame: Frame) -> Array:
         gradient = self._handedness * frame.cofactors / frame.determinants[..., None, None]
         curl = np.zeros((*frame.positions.shape[:2], 2, 3))
         curl[..., 0, 1:], curl[..., 1, 1:] = gradient[..., 1, :], -gradient[..., 0, :]
-        if self.mesh.symmetry == "axisymmetric":  # B_z has A / r too, which on the axis is dA/dr
-            r = frame.positions[..., 0]
-            on_axis = r <= 1e-7 * np.abs(frame.jacobians[..., 0, :]).max(axis=-1)
-            curl[..., 1, 0] = np.where(on_axis, 0, 1 / np.where(on_axis, 1, r))
-            curl[..., 1, 1:] *= (1 + on_axis)[..., None]
+        if self._is_flux:
+            curl /= frame.positions[..., :1, None]
+        elif self.mesh.symmetry == "axisymmetric":
+            curl[..., 1, 0] = 1 / frame.positions[..., 0]
         return _placed(curl, self._in_plane)
 
 

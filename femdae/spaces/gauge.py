@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from femdae.arrays import Array, Sparse, components, mask_of, selection
 from femdae.errors import InputError
-from femdae.spaces.complex import Complex
+from femdae.spaces.complex import Complex, TransverseComplex
 from femdae.spaces.homology import Sweep, spanning_forest
 from femdae.spaces.space import Closure
 
@@ -160,7 +160,7 @@ def _wall_potentials(
 class TransverseEdges:
     """The same for a potential across a two-dimensional mesh, which vanishes on walls and on the axis."""
 
-    def __init__(self, complex: Complex, wall: Closure) -> None:
+    def __init__(self, complex: TransverseComplex, wall: Closure) -> None:
         self.complex, topology = complex, complex.topology
         self.piece = components(topology.node_count, topology.edges)
         if complex.mesh.symmetry == "axisymmetric":
@@ -172,11 +172,11 @@ class TransverseEdges:
                 "boundaries: nothing fixes the flux through the hole of this model, which reaches neither the axis "
                 'nor an electric wall. Mesh it up to r = 0, or make a boundary "electric".'
             )
-        self.P = self.C = selection(complex.edges.size, ~complex.edges.on(wall))
+        self.P = self.C = complex.tied[:, ~complex.edges.on(wall)[: complex.tied.shape[1]]]
         self.size = self.P.shape[1]
 
     def touching(self, closure: Closure) -> Array:
-        return self.P.T @ self.complex.edges.on(closure) > 0
+        return abs(self.P).T @ self.complex.edges.on(closure) > 0
 
     def kernel(self, held: Array) -> Kernel:
         constants = self._constants()

@@ -121,7 +121,13 @@ class Space:
 
     def evaluation(self, cell: int, point: Array) -> Sparse:
         """The matrix that gives the field at one point, from its reference coordinates."""
-        points = Points(self, np.array([cell]), point[:, None], np.ones(1))
+        X = point[:, None]
+        if self.mesh.symmetry == "axisymmetric":  # on the axis, A / r is a limit
+            position, jacobian = self.shape.map(np.array([cell]), X)
+            X = X + 1e-6 * (self.shape.centre - X) * (
+                position[0, 0, 0] < 1e-7 * np.abs(jacobian[0, 0, 0]).max()
+            )
+        points = Points(self, np.array([cell]), X, np.ones(1))
         values = points.transforms[0, 0] @ points.basis[:, :, 0].T
         rows, local = np.nonzero(values)
         return sp.csr_array(

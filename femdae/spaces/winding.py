@@ -9,7 +9,7 @@ from femdae.arrays import Array, Sparse, components, mask_of
 from femdae.errors import InputError
 from femdae.linalg.solver import Solver
 from femdae.mesh.grid import Grid
-from femdae.spaces.complex import Complex
+from femdae.spaces.complex import Complex, TransverseComplex
 from femdae.spaces.grid_winding import frame_winding
 from femdae.spaces.homology import Sweep, spanning_forest
 from femdae.spaces.space import Space
@@ -62,14 +62,14 @@ def solid_winding(complex: Complex, route: Route, M_sigma: Sparse, backend: str)
 def stranded_winding(complex: Complex, route: Route, backend: str) -> Winding:
     """A current density of one magnitude, as nearly as the shape allows, and exactly free of divergence."""
     cells = route.cells
-    if complex.mesh.dim == 2:
+    if isinstance(complex, TransverseComplex):
         points = complex.edges.quadrature(cells)
         length = (
             2 * np.pi * points.positions[..., 0]
             if complex.mesh.symmetry == "axisymmetric"
             else complex.mesh.depth
         )
-        density = complex.edges.padded(np.ones(complex.topology.node_count)) / (points.volumes / length).sum()
+        density = complex.ones / (points.volumes / length).sum()
         return Winding(complex.edges, density, points.load(points.field(density)))
     if _pieces(complex, cells)[0] > 1:
         raise InputError("the region is in several pieces. Make each piece a port of its own.")
