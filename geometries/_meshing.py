@@ -93,7 +93,7 @@ def distance_to_edges(entities: list[Entity]) -> Distance:
 
 
 def write(
-    path: Path,
+    path: str | Path,
     groups: dict[str, list[Entity]],
     size: Callable[[Point], float],
     order: int = 1,
@@ -123,6 +123,7 @@ def write(
     (cells,) = gmsh.model.mesh.getElements(dimension)[1]
     if order > 1 and gmsh.model.mesh.getElementQualities(cells, "minSJ").min() <= 0:
         raise ValueError(f"{path}: curving the cells turned one inside out. Raise `arc_segments`.")
+    path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     gmsh.write(str(path))
     print(f"{path}: {len(cells):,} cells, {path.stat().st_size / 1e6:.2f} MB")

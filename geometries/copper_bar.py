@@ -8,7 +8,7 @@ from _meshing import MESHES, QUIET, Shape, boundary, fragment, on_plane, without
 
 
 def build(
-    path: Path,
+    path: str | Path,
     length: float = 3000,
     area: float = 1.5,
     clearance: float = 1,

@@ -21,7 +21,7 @@ from _meshing import (
 
 
 def build(
-    path: Path,
+    path: str | Path,
     length: float = 60,
     radius: float = 25,
     rod_radius: float = 2,
@@ -30,7 +30,7 @@ def build(
     gap: float = 0.5,
     ring_radii: tuple[float, float] = (4, 16),
     ring_length: float = 16,
-    surface_size: float = 0.25,
+    surface_size: float = 0.5,
     growth: float = 1.0,
     size: float = 2.5,
 ) -> None:

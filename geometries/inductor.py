@@ -11,7 +11,7 @@ def centred(side: float, height: float) -> Box:
 
 
 def build(
-    path: Path,
+    path: str | Path,
     air_side: float = 14,
     air_height: float = 18,
     core_side: float = 4,

@@ -27,7 +27,8 @@ from matplotlib.patches import Rectangle
 
 DEVICE = Spiral()
 # A line port has an inductance of its own, which grows as the cells around it shrink.
-# The mesh and the grid use one size there, so that their voltages compare.
+# So that their voltages compare, the mesh and the grid resolve it alike: the mesh, which is meant for
+# second-order elements, with cells of twice this size.
 PORT_SIZE = 3.5
 
 CASE = """\
@@ -73,12 +74,12 @@ frames = 5
 
 
 def build(
-    path: Path,
+    path: str | Path,
     device: Spiral = DEVICE,
-    edge_size: float = 6.5,
-    port_size: float = PORT_SIZE,
-    growth: float = 0.52,
-    size: float = 60,
+    edge_size: float = 12,
+    port_size: float = 2 * PORT_SIZE,
+    growth: float = 0.8,
+    size: float = 90,
 ) -> None:
     """Cells are `edge_size` long on the metal's edges, and gain `growth` per distance up to `size`."""
     with pygmsh.occ.Geometry(QUIET) as geometry:
@@ -124,7 +125,7 @@ def graded_axis(length: float, sizes: dict[float, float], growth: float) -> list
 
 
 def write_case(
-    path: Path,
+    path: str | Path,
     device: Spiral = DEVICE,
     edge_size: float = 2.4,
     layer_size: float = 1.4,
@@ -153,12 +154,12 @@ def write_case(
         start=listed(start),
         end=listed(end),
     )
-    path.write_text(text, encoding="utf-8")
+    Path(path).write_text(text, encoding="utf-8")
     shape = [len(lines) - 1 for lines in axes]
     print(f"{path}: {' x '.join(map(str, shape))} = {np.prod(shape):,} cells")
 
 
-def draw(path: Path, device: Spiral = DEVICE) -> None:
+def draw(path: str | Path, device: Spiral = DEVICE) -> None:
     figure = Figure(figsize=(6.4, 6.2), layout="constrained")
     above, side = figure.subplots(2, sharex=True, height_ratios=[3.4, 1])
     for ax, up in ((above, 1), (side, 2)):

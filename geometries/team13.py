@@ -26,7 +26,7 @@ def turned(box: Box) -> Box:
 
 
 def build(
-    path: Path,
+    path: str | Path,
     gap: float = 0.5,
     thickness: float = 3.2,
     sheet_width: float = 50,

@@ -1,5 +1,6 @@
 """TEAM problem 7, an aluminium plate with a hole under a coil, in mm (Fujiwara and Nakata, 1990)."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import pygmsh
@@ -19,10 +20,11 @@ from _meshing import (
 
 
 def build(
-    path: Path,
+    path: str | Path,
     air: Box = ((-1353, -1353, -300), (1647, 1647, 449)),
     plate_side: float = 294,
     thickness: float = 19,
+    skin: float = 5,
     hole: tuple[float, float] = (18, 126),
     coil_centre: tuple[float, float] = (194, 100),
     coil_heights: tuple[float, float] = (49, 149),
@@ -30,14 +32,20 @@ def build(
     coil_radius: float = 50,
     coil_width: float = 25,
     measured_line: Box = ((0, 72, 34), (288, 72, 34)),
-    plate_size: float = 13,
+    plate_size: float = 14,
     hole_size: float = 8,
     line_size: float = 7,
     coil_size: float = 28,
     growth: float = 0.65,
-    arc_segments: int = 4,
+    arc_segments: int = 6,
 ) -> None:
-    """Cells have the given sizes in the plate, on the hole's edges, on the measured line and in the coil."""
+    """Cells have the given sizes in the plate, on the hole's edges, on the measured line and in the coil.
+
+    The top `skin` of the plate is a layer of flat cells: at 200 Hz the skin depth is only 6 mm.
+    """
+    layers = [
+        ((0, 0, z0), (plate_side, plate_side, z1)) for z0, z1 in pairwise([0, thickness - skin, thickness])
+    ]
     slab = (0, 0, 0), (plate_side, plate_side, thickness)
     x, y, half = *coil_centre, coil_side / 2
     around_coil = (x - half, y - half, coil_heights[0]), (x + half, y + half, coil_heights[1])
@@ -53,7 +61,7 @@ def build(
         regions = fragment(
             {
                 "air": [add_box(geometry, air)],
-                "plate": geometry.boolean_difference(add_box(geometry, slab), cutout),
+                "plate": geometry.boolean_difference([add_box(geometry, box) for box in layers], cutout),
                 "coil": [
                     add_racetrack(geometry, coil_centre, coil_heights, coil_side, coil_radius, coil_width)
                 ],
@@ -63,9 +71,7 @@ def build(
         def size(point: Point) -> float:
             return min(smallest + growth * distance(point) for smallest, distance in graded)
 
-        write(
-            path, regions | {"outer": boundary(*regions.values())}, size, order=2, arc_segments=arc_segments
-        )
+        write(path, regions | {"outer": boundary(*regions.values())}, size, arc_segments=arc_segments)
 
 
 if __name__ == "__main__":
