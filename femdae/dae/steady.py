@@ -35,8 +35,10 @@ class Steady:
             np.zeros(equations.size, dtype=bool) if structure.conserved is None else structure.conserved
         )
         self._unsolved, subset = conserved, None
+        self._gauged = np.zeros(equations.size, dtype=bool)
         if structure.steady_gauge is not None:
             rows, columns = structure.steady_gauge()
+            self._gauged = rows
             self._unsolved, subset = conserved | rows, (~rows, ~columns)
         layout = replace(structure.layout, split=conserved if conserved.any() else structure.integrated)
         cause = (
@@ -51,9 +53,9 @@ class Steady:
         z = self._ramp(u)
         terms, force = equations.terms(z), np.abs(equations.force(z))
         for name, block in equations.blocks.items():
-            if (
-                self._unsolved[block] & (force[block] > 1e-6 * terms[block] + 1e-12 * terms[block].max())
-            ).any():
+            # A gauged row holds by the others, and so only as accurately as the largest of them.
+            allowed = 1e-6 * np.where(self._gauged[block], terms[block].max(), terms[block])
+            if (self._unsolved[block] & (force[block] > allowed)).any():
                 raise InputError(
                     f"There is no steady state: with the sources held, {name!r} grows without end, as when a "
                     'current feeds an insulated electrode. Solve in time, with initial = "zero".'

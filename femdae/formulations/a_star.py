@@ -20,6 +20,8 @@ from femdae.spaces.complex import TransverseComplex
 from femdae.spaces.gauge import Kernel, TransverseEdges, WalledEdges
 from femdae.spaces.potentials import potentials
 
+_POTENTIAL = "vector potential (Wb): on the edges off the gauge's tree, then the function in the conductors whose gradient is added"
+
 
 def _build(setup: Setup) -> Structure:
     builder, complex, gauge = setup.builder, setup.complex, setup.gauge
@@ -27,9 +29,16 @@ def _build(setup: Setup) -> Structure:
     conducting = space.touching(setup.conductor)
     kernel = space.kernel(conducting)  # the curl-free fields that no conductor feels: the gauge freedom
     removed = {"tree-cotree": kernel.tree, "none": kernel.tree & False}.get(str(gauge), kernel.wide_tree)
-    kept = selection(space.size, ~removed)
-    P, C = space.P @ kept, space.C @ kept
-    a = builder.unknown("a", P.shape[1], "vector potential on the edges (Wb), in 2D at the nodes (Wb/m)")
+    # In a poor conductor, sigma lies below the rounding errors of the curl. Gradients must not see the latter.
+    replaced, gradients = space.gradients_within(conducting & (gauge != "none"))
+    on_edges = ~removed & ~replaced
+    kept = sp.hstack([selection(space.size, on_edges), 0 * gradients], format="csr")
+    kept.eliminate_zeros()
+    P, C = space.P @ sp.hstack([kept[:, : on_edges.sum()], gradients], format="csr"), space.C @ kept
+    is_gradient = np.arange(P.shape[1]) >= on_edges.sum()
+    a = builder.unknown(
+        "a", P.shape[1], _POTENTIAL if complex.G.shape[1] else "vector potential at the nodes (Wb/m)"
+    )
 
     contacts = _contact_fields(setup)
     applied = sum(
@@ -39,12 +48,10 @@ def _build(setup: Setup) -> Structure:
     currents = Currents(setup, applied - d(P @ a), d(P @ a), P @ a, quasistatic=True)
     for name, chi in contacts.items():
         setup.drives.respond(name, chi[None] @ currents.other, "inductive")
-    _require_closed_currents(
-        {name: coil.X for name, coil in currents.stranded.items()}.items(), space, kernel
-    )
+    _require_closed_currents([(name, coil.X) for name, coil in currents.stranded.items()], space, kernel)
     if currents.solid:
         _require_closed_currents(currents.solid, space, space.kernel(conducting & False))
-    ampere = C.T @ _field_strength(setup, C @ a) - P.T @ (currents.wound + currents.other)
+    ampere = C.T @ _field_strength(setup, C @ a) - (space.P @ kept).T @ currents.wound - P.T @ currents.other
 
     if gauge in ("grad-div", "mixed") and kernel.local.shape[1]:
         divergence, M_N = _divergence(setup, space, kernel)
@@ -63,7 +70,7 @@ def _build(setup: Setup) -> Structure:
     def steady_gauge() -> tuple[Array, Array]:
         """At DC conductors need a gauge too. Any will do, as no field depends on it."""
         spare = space.completed(kernel.tree, conducting)
-        mask = builder.mask("a", spare[~removed])
+        mask = builder.mask("a", spare[on_edges]) | builder.mask("a", is_gradient)
         return mask, mask
 
     defect, rank = int(kernel.tree.sum()) * (gauge == "none"), int(conducting.sum())
@@ -72,6 +79,7 @@ def _build(setup: Setup) -> Structure:
     index = None if defect else int(rank < a.size)
     return Structure(
         Layout(semidefinite=bool(defect)),
+        conserved=builder.mask("a", is_gradient),
         steady_gauge=steady_gauge,
         theorem=Theorem(index, reason, rank, defect=defect),
         singular_cause="there is no gauge, so any gradient outside the conductors can be added to the vector potential"

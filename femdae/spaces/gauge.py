@@ -80,10 +80,7 @@ class WalledEdges:
         labels = components(len(self._wall_vertices), self._ends[held[:count]])
         ends, size = labels[self._ends], int(labels.max()) + 1
         tree, roots = spanning_forest(size, ends, ~held[:count])
-        gradient = sp.csr_array(
-            (np.tile([-1, 1], count), (np.repeat(np.arange(count), 2), ends.ravel())), shape=(self.size, size)
-        )
-        gradient.eliminate_zeros()
+        gradient = self._gradient(ends, size)
         is_wide = (np.bincount(labels) > 1) | mask_of(size, labels[self._wall_vertices])
         is_free = ~mask_of(size, roots)
         sweep = self.sweep(~tree & ~held[:count])
@@ -101,13 +98,27 @@ class WalledEdges:
             loop_tree=loop_tree,
         )
 
+    def gradients_within(self, held: Array) -> tuple[Array, Sparse]:
+        """A tree of the held unknowns, and as many gradients, which can take their place in a basis."""
+        count, size = len(self._ends), len(self._wall_vertices)
+        tree, roots = spanning_forest(size, self._ends, held[:count])
+        bubbles = self._bubbles & held
+        gradients = [
+            self._gradient(self._ends, size)[:, ~mask_of(size, roots)],
+            selection(self.size, bubbles),
+        ]
+        return np.pad(tree, (0, self.size - count)) | bubbles, sp.hstack(gradients, format="csr")
+
     def completed(self, tree: Array, held: Array) -> Array:
         """The rest of a tree for all curl-free fields, given that of the fields that vanish on `held`."""
-        count = len(self._ends)
-        inner = np.pad(
-            spanning_forest(len(self._wall_vertices), self._ends, held[:count])[0], (0, self.size - count)
-        )
-        return inner | (self._bubbles & held) | mask_of(self.size, self.sweep(~(tree | inner)[:count]).pivots)
+        inner = self.gradients_within(held)[0]
+        return inner | mask_of(self.size, self.sweep(~(tree | inner)).pivots)
+
+    def _gradient(self, ends: Array, size: int) -> Sparse:
+        signs, rows = np.tile([-1, 1], len(ends)), np.repeat(np.arange(len(ends)), 2)
+        gradient = sp.csr_array((signs, (rows, ends.ravel())), shape=(self.size, size))
+        gradient.eliminate_zeros()
+        return gradient
 
     def sweep(self, unknown: Array, faces: Array | None = None) -> Sweep:
         """Over the first-order unknowns of a mask, and the first-order faces (of a mask)."""
@@ -186,6 +197,9 @@ class TransverseEdges:
             sp.csr_array((self.size, 0)),
         )
         return Kernel(none, constants, none, tree, tree, tree & False)
+
+    def gradients_within(self, held: Array) -> tuple[Array, Sparse]:
+        return held & False, sp.csr_array((self.size, 0), dtype=np.int64)
 
     def completed(self, tree: Array, held: Array) -> Array:
         return self.kernel(held & False).tree & ~tree

@@ -415,3 +415,15 @@ def test_at_first_order_an_axisymmetric_iron_core_is_not_stiffened_by_the_air_ar
     assert fd.solve_static(fd.discretize(driven, "a-star")).signals["p.H_z"] == pytest.approx(
         [4000], rel=1e-3
     )
+
+
+@pytest.mark.parametrize("gauge", GAUGES[:3])
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_loss_in_a_poor_conductor_is_proportional_to_its_conductivity(gauge, order):
+    port = fd.Stranded("coil", turns=1, axis=[0, 0, 1], current=1)
+    systems = [
+        fd.discretize(inductor(port=port, core=fd.Material(sigma=s)), "a-star", gauge=gauge, order=order)
+        for s in (1e3, 1e-7)
+    ]
+    good, poor = (fd.sweep(system, 50).signals["loss"][0] for system in systems)
+    assert 1e10 * poor == pytest.approx(good, rel=1e-8, abs=0)

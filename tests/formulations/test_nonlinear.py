@@ -143,7 +143,7 @@ def test_the_tangent_is_exact_and_newtons_method_converges_quadratically(make):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_magnetised_sphere_has_a_uniform_field(tmp_path, dim):
-    with gmsh_model(tmp_path / "ball.msh", dim, lambda x, y, z: 0.35 * max(1, np.linalg.norm([x, y, z]))) as (
+    with gmsh_model(tmp_path / "ball.msh", dim, lambda x, y, z: 0.3 * max(1, np.linalg.norm([x, y, z]))) as (
         occ,
         groups,
     ):
