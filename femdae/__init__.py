@@ -11,6 +11,7 @@ _HOMES = {
     "errors": ("FemdaeError", "FemdaeWarning", "InputError", "SolverError"),
     "mesh.read": ("read_mesh",),
     "mesh.grid": ("Grid",),
+    "model.constants": ("EPS0", "MU0"),
     "model.model": ("Model",),
     "model.materials": ("Material",),
     "model.ports": ("Electrode", "Lumped", "Solid", "Stranded"),

@@ -18,6 +18,8 @@ from femdae.formulations.discretize import discretize as discretize
 from femdae.formulations.matrices import port_matrices as port_matrices
 from femdae.mesh.grid import Grid as Grid
 from femdae.mesh.read import read_mesh as read_mesh
+from femdae.model.constants import EPS0 as EPS0
+from femdae.model.constants import MU0 as MU0
 from femdae.model.materials import Material as Material
 from femdae.model.model import Model as Model
 from femdae.model.ports import Electrode as Electrode

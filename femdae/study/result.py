@@ -98,12 +98,14 @@ class Result:
         painter, state = self._frame(index)
         return Named(painter.snapshot(state).fields | {"region": painter.canvas.region})
 
-    def draw(self, axes: Any, name: str, index: int = -1, **cut: Any) -> None:
+    def draw(
+        self, axes: Any, name: str, index: int = -1, *, normal: str = "y", position: float | None = None
+    ) -> Any:
         """Draw a field's magnitude on matplotlib axes; in 3D, on the plane with `normal` and `position`."""
         from femdae.output.field_plot import draw_field
 
         painter, state = self._frame(index)
-        draw_field(axes, painter.canvas, painter.snapshot(state), name, **cut)
+        return draw_field(axes, painter.canvas, painter.snapshot(state), name, normal, position)
 
     def write(self, folder: str | os.PathLike[str], *, plots: bool = True) -> None:
         """Write the output folder, as `femdae run` does."""
