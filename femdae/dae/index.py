@@ -101,9 +101,8 @@ def analyse(equations: Equations, backend: str = "auto") -> IndexReport:
 
 def working_index(equations: Equations, backend: str) -> int | None:
     """The index, as cheaply as possible, for choosing how to integrate. None if it is not known."""
-    if equations.structure.theorem is not None:
-        index = equations.structure.theorem.index
-        return 1 if index is None else index  # gauged weakly
+    if (theorem := equations.structure.theorem) is not None:
+        return theorem.gauged if theorem.index is None else theorem.index
     z = equations.extend(np.zeros(equations.size), np.zeros(equations.inputs.size))
     if found := _by_sparse_argument(equations, z, backend):
         return found.index

@@ -40,6 +40,7 @@ class Theorem(NamedTuple):
     sparse: bool = (
         True  # the rows of M that are not zero are independent, and all hidden constraints are declared
     )
+    gauged: int = 1  # of a singular pencil: the index that a gauge would give it
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,7 @@ def coupled_theorem(field: Theorem, drives: Drives) -> Theorem | None:
         field.hidden + lumped.hidden,
         field.defect + lumped.defect,
         field.sparse and not dependent and lumped.index in (0, 1),
+        max(field.gauged, lumped.index or 0),
     )
 
 
