@@ -6,20 +6,33 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from femdae.arrays import Array, Sparse
+from femdae.arrays import Array, Sparse, mask_of
+from femdae.errors import SingularError
 from femdae.linalg.direct import Direct
 from femdae.linalg.krylov import WeaklyGauged
 from femdae.linalg.layout import Layout
+from femdae.linalg.multigrid import Multigrid
+from femdae.linalg.mumps import Mumps
+from femdae.linalg.scaling import classify, equilibrate, scaled
 
 
 class Inverse(Protocol):
     positive: bool  # a plain Cholesky factorisation, which needs no refinement
 
+    @property
+    def iterative(self) -> bool:
+        """Each solve is costly, and exact only to a tolerance."""
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The names of the solvers at work."""
+
     def solve(self, b: Array) -> Array: ...
 
 
 def invert(matrix: Sparse, layout: Layout, backend: str, previous: object = None) -> Inverse:
-    for mask in layout.eliminate:
+    ranks = layout.ranks
+    for mask in layout.eliminate if ranks.size == 1 else ():  # a Schur complement is no sum of shares
         block = matrix[mask][:, mask]
         if not mask.all() and block.nnz == np.count_nonzero(block.diagonal()) == mask.sum():
             return _Eliminated(matrix, mask, layout, backend, previous)
@@ -27,17 +40,39 @@ def invert(matrix: Sparse, layout: Layout, backend: str, previous: object = None
         return _Bordered(matrix, layout.border, layout, backend, previous)
     if layout.split is not None and layout.split.any() and not layout.split.all():
         for first in (layout.split, ~layout.split):
-            if not matrix[first][:, ~first].count_nonzero():
+            if not ranks.any(matrix[first][:, ~first].count_nonzero()):
                 return _Triangular(matrix, first, replace(layout, split=None), backend, previous)
+    if backend == "petsc" and _suits_multigrid(matrix, layout):
+        return Multigrid(matrix, layout)
     if layout.semidefinite:
-        return WeaklyGauged(matrix, backend)
+        return WeaklyGauged(matrix, backend, ranks)
+    if backend == "petsc":
+        return Mumps(matrix, ranks, layout.permute)
     return Direct(matrix, backend, previous, layout.permute)
+
+
+def _suits_multigrid(matrix: Sparse, layout: Layout) -> bool:
+    known = layout.edges is not None or (layout.nodal is not None and layout.nodal.all())
+    real = matrix.dtype.kind == "f"
+    return known and real and layout.border is None and classify(matrix, layout.ranks) == "positive"
 
 
 class _TwoBlocks:
     """[[A, B], [C, D]], where A belongs to the unknowns `first`."""
 
     positive = False
+    core: Inverse
+
+    @property
+    def iterative(self) -> bool:
+        return any(part.iterative for part in self._parts())
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return tuple(name for part in self._parts() for name in part.methods)
+
+    def _parts(self) -> tuple[Inverse, ...]:
+        return (self.core,)
 
     def _cut(self, matrix: Sparse, first: Array) -> tuple[Sparse, Sparse, Sparse, Sparse]:
         self._first, self._second = np.flatnonzero(first), np.flatnonzero(~first)
@@ -72,26 +107,35 @@ class _Bordered(_TwoBlocks):
     def __init__(self, matrix: Sparse, border: Array, layout: Layout, backend: str, previous: object) -> None:
         A, B, self._C, D = self._cut(matrix, ~border)
         self._fingerprint = [hash(array.tobytes()) for M in (A, B) for array in (M.data, M.indices, M.indptr)]
-        self._coupled = np.unique(B.indices)
+        self._sum = layout.ranks.sum
+        self._coupled = np.flatnonzero(layout.ranks.any(mask_of(B.shape[1], B.indices)))
         if (
             isinstance(previous, _Bordered)
             and previous._fingerprint == self._fingerprint
             and not layout.permute
         ):
             # Only the border has changed, as when a diode hangs on a linear field.
-            self.core: Inverse = previous.core
+            self.core = previous.core
             self._responses: Array = previous._responses
         else:
             self.core = invert(A, layout.restricted(~border), backend, getattr(previous, "core", None))
-            columns = [self.core.solve(column) for column in B[:, self._coupled].toarray().T]
+            columns = [self.core.solve(self._sum(column)) for column in B[:, self._coupled].toarray().T]
             self._responses = np.reshape(columns, (len(columns), A.shape[0]))
         schur = D.toarray()
         schur[:, self._coupled] -= self._C @ self._responses.T
-        self._schur = Direct(sp.csr_array(schur), "superlu")
+        schur = sp.csr_array(self._sum(schur))
+        self._schur = Direct(schur, "superlu")
+        # AMS allows no test by refinement, and its tolerance can pass for a pivot.
+        if (
+            self.iterative
+            and layout.edges
+            and np.linalg.cond(scaled(schur, *equilibrate(schur)).toarray()) > 1e10
+        ):
+            raise SingularError("the equations of the ports depend on each other")
 
     def solve(self, b: Array) -> Array:
         first = self.core.solve(b[self._first])
-        second = self._schur.solve(b[self._second] - self._C @ first)
+        second = self._schur.solve(b[self._second] - self._sum(self._C @ first))
         return self._join(first - np.einsum("k,kn", second[self._coupled], self._responses), second)
 
 
@@ -102,7 +146,11 @@ class _Triangular(_TwoBlocks):
         A, _, self._C, D = self._cut(matrix, first)
         self.core = invert(A, layout.restricted(first), backend, getattr(previous, "core", None))
         self.rest = invert(D, layout.restricted(~first), backend, getattr(previous, "rest", None))
+        self._sum = layout.ranks.sum
+
+    def _parts(self) -> tuple[Inverse, ...]:
+        return self.core, self.rest
 
     def solve(self, b: Array) -> Array:
         first = self.core.solve(b[self._first])
-        return self._join(first, self.rest.solve(b[self._second] - self._C @ first))
+        return self._join(first, self.rest.solve(b[self._second] - self._sum(self._C @ first)))

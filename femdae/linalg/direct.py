@@ -9,6 +9,7 @@ from femdae.arrays import Array, Sparse, row_maxima
 from femdae.errors import InputError, SingularError, unknown
 from femdae.linalg.pardiso import Pardiso
 from femdae.linalg.portable import Rslab, SuperLU
+from femdae.linalg.ranks import INSTALL, has_petsc
 from femdae.linalg.scaling import classify, equilibrate, scaled
 
 
@@ -39,8 +40,12 @@ def resolve_backend(name: str) -> str:
     """The back end that `name` stands for on this machine."""
     if name == "auto":
         return next(name for name, backend in BACKENDS.items() if backend.available())
+    if name == "petsc":
+        if not has_petsc():
+            raise InputError(f"solver.backend: 'petsc' is not installed here. {INSTALL}")
+        return name
     if name not in BACKENDS:
-        raise unknown("back end", name, ["auto", *BACKENDS], "solver.backend")
+        raise unknown("back end", name, ["auto", *BACKENDS, "petsc"], "solver.backend")
     if not BACKENDS[name].available():
         raise InputError(f"solver.backend: {name!r} is not installed here. {BACKENDS[name].install}")
     return name
@@ -48,6 +53,8 @@ def resolve_backend(name: str) -> str:
 
 class Direct:
     """With `previous`, the symbolic factorisation is taken over where the pattern allows, and `previous` is spent."""
+
+    iterative = False
 
     def __init__(self, matrix: Sparse, backend: str, previous: object = None, permute: bool = False) -> None:
         if not (row_maxima(matrix).all() and np.bincount(matrix.indices, minlength=matrix.shape[1]).all()):
@@ -82,6 +89,10 @@ class Direct:
                 raise
             self.positive = False
             self._factor = factorise(matrix, "symmetric")
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return (self._factor.name,)
 
     def solve(self, b: Array) -> Array:
         return self._columns * self._factor.solve((self._rows * b).astype(self._dtype, copy=False))

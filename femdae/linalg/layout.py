@@ -1,15 +1,22 @@
 """What is known about a matrix beyond its entries."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
-from femdae.arrays import Array
+from femdae.arrays import Array, Sparse
+from femdae.linalg.ranks import ALONE, Ranks
+
+# Gives the discrete gradient from nodes to unknowns, and the vector along each unknown's edge.
+Edges: TypeAlias = Callable[[], tuple[Sparse, Array]]
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Hints that keep the factorised block small, symmetric and definite. Each is a mask over the unknowns."""
+    """Hints that keep the factorised block small, symmetric and definite. Masks are over the unknowns."""
 
     eliminate: tuple[Array, ...] = ()  # blocks that are diagonal, in the order of their elimination
     border: Array | None = None  # a few unknowns with dense or unsymmetric coupling: ports and circuits
@@ -18,6 +25,11 @@ class Layout:
     permute: bool = (
         False  # search for large pivots even if the diagonal is full: safer, but it can fill in far more
     )
+    edges: Edges | None = (
+        None  # the unknowns before the border are the lowest-order edges of a curl-curl matrix
+    )
+    nodal: Array | None = None  # these unknowns' block is like a Laplacian
+    ranks: Ranks = ALONE  # the matrix is the sum of what these processes hold
 
     def restricted(self, keep: Array) -> "Layout":
         return replace(
@@ -25,19 +37,26 @@ class Layout:
             eliminate=tuple(mask[keep] for mask in self.eliminate if mask[keep].any()),
             border=_part(self.border, keep),
             split=_part(self.split, keep),
+            edges=self.edges and partial(_kept_edges, self.edges, keep),
+            nodal=_part(self.nodal, keep),
         )
 
     def padded(self, count: int) -> "Layout":
         """With more unknowns at the end."""
         border = None if self.border is None else np.pad(self.border, (0, count))
-        return Layout(tuple(np.pad(mask, (0, count)) for mask in self.eliminate), border)
+        return Layout(tuple(np.pad(mask, (0, count)) for mask in self.eliminate), border, ranks=self.ranks)
 
     def repeated(self, times: int) -> "Layout":
         """For the coupled stages of a Runge-Kutta method."""
         if times == 1:
             return self
         border = None if self.border is None else np.tile(self.border, times)
-        return Layout(border=border, semidefinite=self.semidefinite)
+        return Layout(border=border, semidefinite=self.semidefinite, ranks=self.ranks)
+
+
+def _kept_edges(edges: Edges, keep: Array) -> tuple[Sparse, Array]:
+    gradient, vectors = edges()
+    return gradient[keep[: len(vectors)]], vectors[keep[: len(vectors)]]
 
 
 def _part(mask: Array | None, keep: Array) -> Array | None:

@@ -10,6 +10,7 @@ from femdae.arrays import Array, Sparse
 from femdae.errors import SingularError, SolverError
 from femdae.linalg.blocks import invert
 from femdae.linalg.layout import Layout
+from femdae.linalg.ranks import ALONE
 from femdae.linalg.scaling import equilibrate
 
 SMALL = 150  # up to this size, dense products and SuperLU beat the start-up of threaded libraries
@@ -37,13 +38,20 @@ class Solver:
         matrix = sp.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
         self.size, self.dtype, self.positive = matrix.shape[0], matrix.dtype, False
         self._dense: Array | None = None
-        if not np.isfinite(matrix.data).all():
+        self.methods: tuple[str, ...] = ()
+        self.refinable = True  # a residual may be solved for, though it is all rounding errors
+        if layout.ranks.any(not np.isfinite(matrix.data).all()):
             raise SolverError("The matrix holds infinite or undefined entries.")
         if not self.size:
             return
         if self.size <= SMALL:
+            if layout.ranks.size > 1:
+                matrix, layout = (
+                    sp.csr_array(layout.ranks.sum(matrix.toarray())),
+                    replace(layout, ranks=ALONE),
+                )
             backend, layout = "superlu", layout if layout.semidefinite else Layout()
-        self._matrix = compact(matrix)
+        self._matrix, self._ranks = compact(matrix), layout.ranks
         try:
             self._factorise(matrix, layout, backend, getattr(previous, "_inverse", None))
         except SingularError:
@@ -58,10 +66,16 @@ class Solver:
 
     def _factorise(self, matrix: Sparse, layout: Layout, backend: str, previous: object) -> None:
         self._inverse = invert(matrix, layout, backend, previous)
-        self.positive = self._inverse.positive
-        self._rows, self._columns = equilibrate(matrix, "positive" if self.positive else "general")
-        self._magnitudes = None if self.positive else abs(self._matrix)
-        if not layout.semidefinite and previous is None:
+        self.positive, self.methods = self._inverse.positive, self._inverse.methods
+        iterative = self._inverse.iterative
+        self.refinable = not (iterative and layout.edges)  # such errors are not in a singular matrix's range
+        self._rows, self._columns = equilibrate(
+            matrix, "positive" if self.positive else "general", layout.ranks
+        )
+        self._magnitudes = (
+            None if (self.positive and not iterative) or not self.refinable else abs(self._matrix)
+        )
+        if self.refinable and not layout.semidefinite and previous is None:
             self._require_regular()
 
     def solve(self, b: Array, accurate: Callable[[Array], Array] | None = None) -> Array:
@@ -78,16 +92,16 @@ class Solver:
         if accurate is not None:
             x = self._polished(x, accurate)
         for attempt in range(6):
-            residual = b - self._matrix @ x
+            residual = b - self.multiply(x)
             size = np.abs(x / self._columns).max() + np.abs(self._rows * b).max()
             if not np.isfinite(size):
                 raise SolverError("The solution is no longer finite: an input or the system itself blows up.")
             error = overall = np.abs(self._rows * residual).max() / size
             if self._magnitudes is not None:
                 # Rows of very different physical size must each hold, not only the largest.
-                terms = self._magnitudes @ np.abs(x) + np.abs(b)
+                terms = self._ranks.sum(self._magnitudes @ np.abs(x)) + np.abs(b)
                 error = (np.abs(residual) / (terms + 1e-12 * size / self._rows)).max()
-            if error < 1e-11 or error > last / 4 or attempt == 5 or accurate is not None:
+            if error < 1e-11 or error > last / 4 or attempt == 5 or accurate is not None or not self.refinable:
                 break
             x, last = x + self._inverse.solve(residual), error
         if overall > 1e-8:
@@ -107,7 +121,7 @@ class Solver:
         return x
 
     def multiply(self, x: Array) -> Array:
-        return self._matrix @ x
+        return self._ranks.sum(self._matrix @ x)
 
     def _require_regular(self) -> None:
         """One step of refinement is as large as the solution if, and only if, rounding decided it."""
@@ -115,7 +129,7 @@ class Solver:
         with np.errstate(all="ignore"):
             x = self._inverse.solve(b)
             for _ in range(2):
-                correction = self._inverse.solve(b - self._matrix @ x)
+                correction = self._inverse.solve(b - self.multiply(x))
                 x = x + correction
                 size = np.abs(x / self._columns).max()
                 if np.abs(correction / self._columns).max() < 1e-3 * size and (
