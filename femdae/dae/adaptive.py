@@ -33,7 +33,9 @@ class _Monitor:
         self._groups = np.unique(units, return_inverse=True)[1]
         self._tested = np.ones(len(start.z), dtype=bool)
         if index not in (0, 1):  # index-2 unknowns lie in the kernel of M
-            self._tested[: equations.size] = np.bincount(equations.M.indices, minlength=equations.size) > 0
+            self._tested[: equations.size] = equations.ranks.any(
+                np.bincount(equations.M.indices, minlength=equations.size) > 0
+            )
 
     def see(self, state: State) -> None:
         self._scale = np.maximum(self._scale, np.abs(self._values(state)))

@@ -16,12 +16,18 @@ from femdae.dae.structure import Product, Structure
 from femdae.dae.system import Equations, Law, Nonlinear
 from femdae.errors import InputError
 from femdae.linalg.layout import Layout
+from femdae.linalg.ranks import ALONE, Ranks
 
 
 class Builder:
-    """Each block of unknowns owns as many equations as it has entries, which keeps symmetry visible."""
+    """Each block of unknowns owns as many equations as it has entries, which keeps symmetry visible.
 
-    def __init__(self) -> None:
+    Among several ranks, equations and signals are sums over them: a shared term counts on every rank, any
+    other on rank 0 alone.
+    """
+
+    def __init__(self, ranks: Ranks = ALONE) -> None:
+        self.ranks = ranks
         self._unknowns: dict[str, tuple[int, str]] = {}
         self._border: set[str] = set()
         self._inputs: list[Input] = []
@@ -57,10 +63,17 @@ class Builder:
         self._linear[name] = unit, value
 
     def add_to_sum(
-        self, name: str, unit: str, argument: Expr, form: Sparse | Callable[[Array], float]
+        self,
+        name: str,
+        unit: str,
+        argument: Expr,
+        form: Sparse | Callable[[Array], float],
+        shared: bool = False,
     ) -> None:
-        """Add w' W w, or any function of w, to an energy or a loss."""
-        self._sums.setdefault(name, (unit, []))[1].append((argument, form))
+        """Add w' W w, or any function of w, to an energy or a loss. W may be this rank's share."""
+        terms = self._sums.setdefault(name, (unit, []))[1]
+        if shared or not self.ranks.rank:
+            terms.append((argument, form))
 
     def mask(self, block: str, picked: Array | None = None, start: int = 0) -> Array:
         """Over all unknowns or equations: those of a block, or those that a mask picks from `start` on."""
@@ -78,6 +91,7 @@ class Builder:
 
     def linear(self, expression: Expr) -> Linear:
         """An expression as an output. No block may be declared after this."""
+        assert not any(term.shared for term in expression.terms), "every rank must be able to form it alone"
         return Linear(*(self._matrix([expression], order) for order in (0, 1)))
 
     def build(self, structure: Structure) -> Equations:
@@ -85,12 +99,12 @@ class Builder:
         names = sorted(self._unknowns, key=self._border.__contains__)
         for name in names:
             assert sum(rows.size for rows in self._rows[name]) == self._unknowns[name][0], name
-        rows = [zero for name in names for zero in self._rows[name]]
+        rows = [self._share(zero) for name in names for zero in self._rows[name]]
         K, M = (self._matrix(rows, order) for order in (0, 1))
         inputs = Inputs(self._inputs)
         nonlinear = tuple(Nonlinear(self._matrix([w], 0)[:, : n + inputs.size], law) for w, law in self._laws)
         border = sum((self.mask(name) for name in self._border), np.zeros(n, dtype=bool))
-        layout: Layout = replace(structure.layout, border=border if border.any() else None)
+        layout: Layout = replace(structure.layout, border=border if border.any() else None, ranks=self.ranks)
         structure = replace(structure, layout=layout, products=self._products(rows))
         blocks = {name: self._place(name) for name in names if self._unknowns[name][0]}
         descriptions = {name: self._unknowns[name][1] for name in blocks}
@@ -110,8 +124,11 @@ class Builder:
 
         units = {name: unit for name, (unit, _) in (*self._sums.items(), *self._linear.items())}
         sums = tuple(tuple(summand(*term) for term in terms) for _, terms in self._sums.values())
-        rows = [value for _, value in self._linear.values()]
-        return Signals(units, sums, Linear(self._matrix(rows, 0), self._matrix(rows, 1)))
+        rows = [self._share(value) for _, value in self._linear.values()]
+        return Signals(units, sums, Linear(self._matrix(rows, 0), self._matrix(rows, 1)), self.ranks)
+
+    def _share(self, expression: Expr) -> Expr:
+        return Expr(expression.size, tuple(t for t in expression.terms if t.shared or not self.ranks.rank))
 
     def _place(self, block: str) -> slice:
         if not self._places:

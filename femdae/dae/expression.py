@@ -15,6 +15,7 @@ class Term(NamedTuple):
     order: int  # of the time derivative
     coefficient: float
     factors: tuple[Sparse, ...]
+    shared: bool = False  # the true term is the sum of this one over all ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,12 @@ def d(expression: Expr) -> Expr:
     """The time derivative."""
     assert all(term.order == 0 for term in expression.terms), "the systems are of first order"
     return Expr(expression.size, tuple(term._replace(order=1) for term in expression.terms))
+
+
+def shared(expression: Expr) -> Expr:
+    """Marks a product with this rank's share of a matrix."""
+    assert not any(term.shared for term in expression.terms), "a product of shares is no share of the product"
+    return Expr(expression.size, tuple(term._replace(shared=True) for term in expression.terms))
 
 
 def multiply(factors: tuple[Sparse, ...]) -> Sparse:

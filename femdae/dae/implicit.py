@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -29,6 +29,10 @@ class Work:
     solves: int = 0
     steps: int = 0
     rejected_steps: int = 0
+    solvers: list[str] = field(default_factory=list)  # within the back end, in the order of first use
+
+    def note(self, solver: Solver) -> None:
+        self.solvers = list(dict.fromkeys([*self.solvers, *solver.methods]))
 
 
 class Implicit:
@@ -67,7 +71,8 @@ class Implicit:
         if not self._equations.nonlinear:
             operator = self._operator
             residual = operator and (lambda x: b - operator(np.concatenate([x, u])))
-            return np.concatenate([self._inverse(b[self._rows] - self._Q @ u, residual), u])
+            load = b[self._rows] - self._equations.ranks.sum(self._Q @ u)
+            return np.concatenate([self._inverse(load, residual), u])
         assert guess is not None
         return self._newton(b[self._rows], np.atleast_2d(u), np.atleast_2d(guess)).reshape(guess.shape)
 
@@ -80,6 +85,7 @@ class Implicit:
         except SingularError as error:
             cause = self._equations.structure.singular_cause
             raise SingularError(f"The system is singular: {error}. Likely cause: {cause}.") from error
+        self._work.note(self.solver)
 
     def _inverse(self, b: Array, residual: Any = None) -> Array:
         assert self.solver is not None
@@ -197,6 +203,8 @@ class Shifted:
         else:
             P, Q = s * equations.M + equations.K, s * equations.M_rest + equations.K_rest
             layout = structure.layout
+            if work.backend == "petsc" and layout.edges:
+                _require_felt(equations, s)
             if structure.integrated is not None:
                 self._weights = np.where(structure.integrated, s, 1)
                 P, Q = sp.diags_array(self._weights) @ P, sp.diags_array(self._weights) @ Q
@@ -205,6 +213,16 @@ class Shifted:
 
     def solve(self, b: Array, u: Array, guess: Array | None = None) -> Array:
         return self.implicit.solve(b if self._weights is None else self._weights * b, u, guess)
+
+
+def _require_felt(equations: Equations, s: complex) -> None:
+    """A factorisation finds that rounding has lost M beside K. AMS would take that for a freedom of gauge."""
+    M, K = (np.abs(equations.ranks.sum(matrix.diagonal())) for matrix in (equations.M, equations.K))
+    if ((M > 0) & (abs(s) * M < 1e-12 * K)).any():
+        raise SingularError(
+            "The system is singular: a conductor is so poor that, at this step or frequency, rounding errors "
+            "decide its currents. Remove its sigma, which has no effect on the magnetic field."
+        )
 
 
 class Pencil:
@@ -226,4 +244,4 @@ class Pencil:
         return self._kept[key]
 
     def charge(self, z: Array) -> Array:
-        return self._charge @ z
+        return self.equations.ranks.sum(self._charge @ z)

@@ -47,7 +47,7 @@ class Krylov:
         self._shifted, self._shift = shifted, shift
         self._no_inputs = np.zeros(equations.inputs.size)
         sources = [
-            -rest[:, [k]].toarray().ravel()
+            equations.ranks.sum(-rest[:, [k]].toarray().ravel())
             for rest in (equations.K_rest, equations.M_rest)
             for k in range(rest.shape[1])
         ]
@@ -150,9 +150,7 @@ class Krylov:
 
     def _grow(self, size: int) -> int:
         while len(self._columns) < min(size, len(self.basis)):
-            self._columns.append(
-                self._absorb(self._solve(self._equations.M @ self.basis[len(self._columns)]))
-            )
+            self._columns.append(self._absorb(self._image(self.basis[len(self._columns)])))
         return min(size, len(self._columns))
 
     def _absorb(self, v: Array) -> Array:
@@ -169,6 +167,10 @@ class Krylov:
         self.basis.append(v / length)
         return np.append(coordinates, length)
 
+    def _image(self, x: Array) -> Array:
+        """T x."""
+        return self._solve(self._equations.ranks.sum(self._equations.M @ x))
+
     def _solve(self, b: Array) -> Array:
         return self._shifted.solve(b, self._no_inputs)[: self._equations.size]
 
@@ -180,9 +182,12 @@ class Krylov:
             return solver.multiply
         weights = np.zeros(equations.size)
         for b, x in zip(sources, starts, strict=True):
-            noise = self._solve(b - self._shift * (equations.M @ x) - equations.K @ x)
-            sizes = np.maximum(np.abs(x), self._shift * np.abs(self._solve(equations.M @ x)))
-            sizes = np.maximum(sizes, 1e11 * np.abs(noise))  # a block that holds only noise must not count
+            sizes = np.maximum(np.abs(x), self._shift * np.abs(self._image(x)))
+            if solver.refinable:  # a block that holds only noise must not count
+                noise = self._solve(
+                    b - equations.ranks.sum(self._shift * (equations.M @ x) + equations.K @ x)
+                )
+                sizes = np.maximum(sizes, 1e11 * np.abs(noise))
             for block in equations.blocks.values():
                 weights[block] = max(weights[block.start], np.linalg.norm(sizes[block]))
         weights = np.where(weights > 0, weights, weights.max() or 1.0) ** -2.0
@@ -200,13 +205,10 @@ def _integrated(equations: Equations, shift: float, z0: Array | None) -> Equatio
     """
     if equations.structure.conserved is None:
         return equations
-    rows = (
-        equations.structure.conserved
-        & (np.diff(equations.K.indptr) == 0)
-        & (np.diff(equations.K_rest.indptr) == 0)
-    )
+    filled = (np.diff(equations.K.indptr) > 0) | (np.diff(equations.K_rest.indptr) > 0)
+    rows = equations.structure.conserved & ~equations.ranks.any(filled)
     if z0 is not None:
-        terms = abs(equations.M) @ np.abs(z0[: equations.size])
+        terms = equations.ranks.sum(abs(equations.M) @ np.abs(z0[: equations.size]))
         rows &= np.abs(equations.charge(z0)) <= 1e-10 * (terms + 1e-6 * terms[rows].max(initial=0))
     moved, kept = sp.diags_array(shift * rows), sp.diags_array(1.0 * ~rows)
     return replace(

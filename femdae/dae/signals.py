@@ -6,7 +6,7 @@ the discrete conservation laws hold between outputs, and no waveform needs a der
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from femdae.arrays import Array, Sparse
+from femdae.linalg.ranks import ALONE, Ranks
 
 
 class State(NamedTuple):
@@ -74,6 +75,7 @@ class Signals:
     units: Mapping[str, str]
     sums: tuple[tuple[Summand, ...], ...]
     linear: Linear
+    ranks: Ranks = ALONE  # each holds a summand of every signal
 
     @staticmethod
     def none(size: int) -> "Signals":
@@ -81,7 +83,7 @@ class Signals:
 
     def __call__(self, state: State) -> Array:
         sums = [sum(term(state) for term in terms) for terms in self.sums]
-        return np.concatenate([sums, self.linear(state)])
+        return self.ranks.sum(np.concatenate([sums, self.linear(state)]))
 
     def sample(self, state: State) -> Sample:
         return Sample(state.at, self(state), lambda: state)
@@ -93,9 +95,9 @@ class Signals:
     def noise(self, size: State, values: Array) -> Array:
         """The rounding errors of the signals `values`, for a state and a rate of these magnitudes."""
         linear, sums = self._magnitudes
-        squares = np.array([sum(term(size) for term in terms) for terms in sums])
+        squares = self.ranks.sum(np.array([sum(term(size) for term in terms) for terms in sums]))
         spread = 2 * np.sqrt(squares * np.abs(values[: len(sums)])) + 1e-10 * squares
-        return 1e-14 * np.concatenate([spread, linear(size)])
+        return 1e-14 * np.concatenate([spread, self.ranks.sum(linear(size))])
 
     @cached_property
     def _magnitudes(self) -> tuple[Linear, list[list[Quadratic]]]:
@@ -119,4 +121,14 @@ class Signals:
             return Quadratic(Linear(pick[:, :size], pick[:, size:]), w.T @ (term.weight @ w))
 
         sums = tuple(tuple(map(project, terms)) for terms in self.sums)
-        return replace(self, sums=sums, linear=self.linear.mapped(lift))
+        if self.ranks.size > 1:  # small now, so every rank takes them whole
+            sums = tuple((self._gathered(terms, size),) for terms in sums)
+        return Signals(self.units, sums, self.linear.mapped(lambda matrix: self.ranks.sum(lift(matrix))))
+
+    def _gathered(self, terms: tuple[Quadratic, ...], size: int) -> Quadratic:
+        """One form in (z, z') for the terms of all ranks, which need not have equally many."""
+        weight, pick = np.zeros((2 * size, 2 * size)), np.eye(2 * size)
+        for term in terms:
+            both = np.hstack([term.argument.of_state, term.argument.of_rate])
+            weight += both.T @ term.weight @ both
+        return Quadratic(Linear(pick[:, :size], pick[:, size:]), self.ranks.sum(weight))

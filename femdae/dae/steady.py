@@ -36,11 +36,13 @@ class Steady:
         )
         self._unsolved, subset = conserved, None
         self._gauged = np.zeros(equations.size, dtype=bool)
-        if structure.steady_gauge is not None:
+        layout = replace(structure.layout, split=conserved if conserved.any() else structure.integrated)
+        if work.backend == "petsc" and layout.edges:  # AMS needs all gradients, and so no gauge
+            layout = replace(layout, semidefinite=True)
+        elif structure.steady_gauge is not None:
             rows, columns = structure.steady_gauge()
             self._gauged = rows
             self._unsolved, subset = conserved | rows, (~rows, ~columns)
-        layout = replace(structure.layout, split=conserved if conserved.any() else structure.integrated)
         cause = (
             "at DC nothing limits a current (a voltage across a coil without resistance) or fixes a voltage "
             f"(a node behind capacitors); or {structure.singular_cause}"

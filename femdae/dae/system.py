@@ -13,6 +13,7 @@ from femdae.dae.inputs import Function, Input, Inputs
 from femdae.dae.signals import Signals
 from femdae.dae.structure import Structure
 from femdae.errors import InputError
+from femdae.linalg.ranks import Ranks
 
 
 class Law(Protocol):
@@ -53,6 +54,11 @@ class Equations:
     def size(self) -> int:
         return self.M.shape[0]
 
+    @property
+    def ranks(self) -> Ranks:
+        """The four matrices are the sums of what these processes hold."""
+        return self.structure.layout.ranks
+
     def extend(self, x: Array, u: Array) -> Array:
         """The vector z = (x, u, f)."""
         z = np.concatenate([x, u])
@@ -69,11 +75,11 @@ class Equations:
 
     def charge(self, z: Array) -> Array:
         """The quantity under the derivative."""
-        return self.M @ z[: self.size] + self.M_rest @ z[self.size :]
+        return self.ranks.sum(self.M @ z[: self.size] + self.M_rest @ z[self.size :])
 
     def force(self, z: Array) -> Array:
         """The other terms: the charge's rate is their negative."""
-        return self.K @ z[: self.size] + self.K_rest @ z[self.size :]
+        return self.ranks.sum(self.K @ z[: self.size] + self.K_rest @ z[self.size :])
 
     def by_factors(self, s: Any, z: Array) -> Array:
         """s times the charge plus the force, from the unevaluated products."""
@@ -83,15 +89,17 @@ class Equations:
             for factor in factors[-2::-1]:
                 part = factor @ part
             total[row : row + len(part)] += coefficient * s**order * part
-        return total
+        return self.ranks.sum(total)
 
     def terms(self, z: Array) -> Array:
         """The size of the summands of `force`, row by row."""
-        return abs(self.K) @ np.abs(z[: self.size]) + abs(self.K_rest) @ np.abs(z[self.size :])
+        return self.ranks.sum(
+            abs(self.K) @ np.abs(z[: self.size]) + abs(self.K_rest) @ np.abs(z[self.size :])
+        )
 
     @cached_property
     def differential_rows(self) -> Array:
-        return (np.diff(self.M.indptr) > 0) | (np.diff(self.M_rest.indptr) > 0)
+        return self.ranks.any((np.diff(self.M.indptr) > 0) | (np.diff(self.M_rest.indptr) > 0))
 
     def linearised(self, z: Array) -> tuple[Sparse, Sparse]:
         if not self.nonlinear:

@@ -77,8 +77,10 @@ def _build(setup: Setup) -> Structure:
     reason = "M_sigma is definite on the conductors' edges, and elsewhere the curl-free fields, counted on a spanning tree, "
     reason += "are left free" if defect else "are removed by the gauge"
     index = None if defect else int(rank < a.size)
+    ungauged = gauge == "none" and complex.order == 1 and complex.mesh.dim == 3
+    edges = space.gradient if ungauged and isinstance(space, WalledEdges) else None
     return Structure(
-        Layout(semidefinite=bool(defect)),
+        Layout(semidefinite=bool(defect), edges=edges),
         conserved=builder.mask("a", is_gradient),
         steady_gauge=steady_gauge,
         theorem=Theorem(index, reason, rank, defect=defect),
@@ -185,5 +187,6 @@ A_STAR = Formulation(
     gauges=("tree-cotree", "grad-div", "mixed", "none"),
     nonlinear=("bh",),
     magnets=True,
+    parallel=True,
     planes=("across", "in"),
 )

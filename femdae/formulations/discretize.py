@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from femdae.dae.builder import Builder
 from femdae.dae.system import DAE
 from femdae.errors import InputError, unknown
 from femdae.formulations.a_phi import A_PHI
@@ -16,6 +17,7 @@ from femdae.formulations.eqs import EQS, EQS_MIXED
 from femdae.formulations.fields import Fields
 from femdae.formulations.setup import Formulation, Setup
 from femdae.formulations.t_omega import T_OMEGA
+from femdae.linalg.ranks import ALONE, Ranks
 from femdae.model.materials import nonlinear_keys
 from femdae.model.model import Model
 from femdae.model.ports import PORT_TYPES, Coil
@@ -57,11 +59,23 @@ def discretize(
     `charge` is for "a-phi-waves" and "darwin-gauss": a function of time that gives the charges, laid out as
     the block "q" of "a-phi" on the same model.
     """
+    return discretize_share(model, formulation, order, gauge, charge, ALONE)
+
+
+def discretize_share(
+    model: Model,
+    formulation: str,
+    order: int,
+    gauge: str | None,
+    charge: Callable[[float], Any] | None,
+    ranks: Ranks,
+) -> FieldSystem:
+    """This rank's summand of the system. Only tasks know how to use one among several."""
     if not isinstance(model, Model):
         raise InputError(f"discretize needs a Model, not {type(model).__name__}.")
     chosen, gauge = checked_formulation(formulation, gauge)
     _check_support(model, formulation, charge is not None)
-    setup = Setup(model, _complex(model, formulation, order), gauge, charge)
+    setup = Setup(model, _complex(model, formulation, order), gauge, charge, builder=Builder(ranks))
     structure = chosen.build(setup)
     assert structure.theorem is not None
     structure = replace(

@@ -35,7 +35,10 @@ def _potential(setup: Setup) -> Structure:
     setup.builder.equation("phi", phi.balance(conduction + d(flux)))
     setup.drives.connect()
     conserved = setup.builder.mask("phi", phi.basis.insulated)
-    return Structure(conserved=conserved, theorem=Theorem(0, _DEFINITE, phi.size), singular_cause=_CAUSE)
+    layout = Layout(nodal=setup.builder.mask("phi"))
+    return Structure(
+        layout, conserved=conserved, theorem=Theorem(0, _DEFINITE, phi.size), singular_cause=_CAUSE
+    )
 
 
 def _mixed(setup: Setup) -> Structure:
@@ -47,12 +50,12 @@ def _mixed(setup: Setup) -> Structure:
     builder.equation("q", q - phi.charge(flux))
     setup.drives.connect()
     return Structure(
-        Layout(eliminate=(builder.mask("q"),)),
+        Layout(eliminate=(builder.mask("q"),), nodal=builder.mask("phi")),
         conserved=builder.mask("phi", phi.basis.insulated),
         theorem=Theorem(1, _DEFINITE, phi.size),
         singular_cause=_CAUSE,
     )
 
 
-EQS = Formulation(_potential, (Electrode,), ("induction",), nonlinear=("sigma", "eps_r"))
+EQS = Formulation(_potential, (Electrode,), ("induction",), nonlinear=("sigma", "eps_r"), parallel=True)
 EQS_MIXED = Formulation(_mixed, (Electrode,), ("induction",), nonlinear=("sigma", "eps_r"))

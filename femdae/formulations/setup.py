@@ -12,12 +12,13 @@ import scipy.sparse as sp
 
 from femdae.arrays import Array, Sparse, mask_of, selection
 from femdae.dae.builder import Builder
-from femdae.dae.expression import Expr
+from femdae.dae.expression import Expr, shared
 from femdae.dae.structure import Structure
 from femdae.errors import InputError
 from femdae.formulations.fields import Field, Fields, Part
 from femdae.formulations.media import MaterialLaw, Medium
 from femdae.formulations.ports import Drives
+from femdae.mesh.partition import part_of
 from femdae.model.model import Model
 from femdae.model.ports import Electrode, Port, Stranded
 from femdae.spaces.complex import Complex
@@ -40,6 +41,7 @@ class Formulation:
     takes_charge: bool = False
     insulating_walls: bool = True
     planes: tuple[str, ...] = ("in",)  # where currents may run in 2D: "in" or "across" the plane
+    parallel: bool = False  # its equations take material matrices only from `Setup.response`
 
 
 @dataclass(eq=False)
@@ -61,6 +63,11 @@ class Setup:
     def cells(self, regions: Any) -> Array:
         """A mask."""
         return mask_of(self.model.mesh.cell_count, self.model.mesh.region(() if regions is None else regions))
+
+    @cached_property
+    def share(self) -> Array:
+        """The mask of this rank's cells."""
+        return part_of(self.model.mesh, self.builder.ranks.rank, self.builder.ranks.size)
 
     @cached_property
     def eps(self) -> Medium:
@@ -106,6 +113,10 @@ class Setup:
 
     def response(self, medium: Medium, space: Space, w: Expr, total: str, matrix: Sparse = None) -> Expr:
         """The medium's matrix or law applied to w. Its energy or loss is added to the signal `total`."""
+        if self.builder.ranks.size > 1:
+            matrix = medium.only(self.share).matrix(space)
+            self.add_quadratic(total, w, matrix, shared=True)
+            return shared(matrix @ w)
         matrix = medium.matrix(space) if matrix is None else matrix
         self.add_quadratic(total, w, matrix)
         result = matrix @ w
@@ -118,12 +129,12 @@ class Setup:
             result += local @ self.builder.nonlinear(law, local.T @ w)
         return result
 
-    def add_quadratic(self, total: str, w: Expr, matrix: Sparse) -> None:
+    def add_quadratic(self, total: str, w: Expr, matrix: Sparse, shared: bool = False) -> None:
         unit, factor = _SUMS[total]
         used = np.diff(matrix.indptr) > 0
         if used.mean() < 0.9:
             w, matrix = selection(len(used), used).T @ w, sp.csr_array(matrix[used][:, used])
-        self.builder.add_to_sum(total, unit, factor**0.5 * w, matrix)
+        self.builder.add_to_sum(total, unit, factor**0.5 * w, matrix, shared)
 
     def show_currents(self, parts: tuple[Part, ...], sources: tuple[Part, ...] = ()) -> None:
         """From the parts of the electric field in conductors, and the current densities of stranded coils."""

@@ -13,6 +13,7 @@ from femdae.errors import InputError
 from femdae.formulations.coils import solid_pieces, stranded_coils
 from femdae.formulations.fields import Field, Part
 from femdae.formulations.setup import Formulation, Setup
+from femdae.linalg.layout import Layout
 from femdae.linalg.solver import Solver
 from femdae.model.ports import Solid, Stranded
 from femdae.spaces.gauge import WalledEdges
@@ -82,6 +83,7 @@ def _build(setup: Setup) -> Structure:
     setup.drives.connect()
     reason = "M_mu is definite, and the tree gauge leaves no gradient among the t"
     return Structure(
+        Layout(nodal=builder.mask("psi")),
         integrated=builder.mask("psi"),
         theorem=Theorem(int(psi.size > 0), reason, t.size),
         singular_cause="the materials differ by too many orders",

@@ -63,6 +63,7 @@ class WalledEdges:
         self.size = self.P.shape[1]
         starts = np.where(parents < 0, self.piece[loose], self._vertex[parents])
         self._ends = np.vstack([self._vertex[edges[lowest]], np.column_stack([starts, self._vertex[loose]])])
+        self._walls = wall.edge, loose, parents
         self._bubbles = np.zeros(self.size, dtype=bool)
         self._bubbles[len(self._ends) :] = complex.bubbles(np.ones(len(edges), dtype=bool))[higher]
 
@@ -73,6 +74,14 @@ class WalledEdges:
     def touching(self, closure: Closure) -> Array:
         """The mask of the unknowns whose fields reach these entities."""
         return abs(self.P).T @ self.complex.edges.on(closure) > 0
+
+    def gradient(self) -> tuple[Sparse, Array]:
+        """At first order: the unknowns of each hat's gradient, and of the three uniform fields off the walls."""
+        on_wall, loose, parents = self._walls
+        G, count = self.complex.topology.G[~on_wall], len(self.piece)
+        from_parent = sp.diags_array(1.0 * (parents >= 0)) @ selection(count, parents.clip(0)).T
+        vectors = np.pad(G @ self.complex.mesh.node_points(), ((0, len(loose)), (0, 0)))
+        return sp.vstack([G, selection(count, loose).T - from_parent], format="csr"), vectors
 
     def kernel(self, held: Array | None = None) -> Kernel:
         held = np.zeros(self.size, dtype=bool) if held is None else held
