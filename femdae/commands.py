@@ -17,15 +17,20 @@ def run(options: Namespace) -> None:
     from femdae.output.folder import check_folder
 
     folder = Path(options.output or Path(options.case).parent / "results")
-    check_folder(folder)
+    leads = not options.launch.rank
+    if leads:
+        check_folder(folder)
     case = _case(options)
     record = {"seconds": {"read": time.perf_counter() - start}, "warnings": options.warnings}
-    result = case._run(folder, True, record, keep=False)
+    result = case._run(folder if leads else None, leads, record, keep=False)
+    if not leads:
+        return
     record, reduction = result.record, result.record["reduction"]
     reduced = f", reduced to {reduction['size']}" if reduction["used"] else ""
+    ranks = f" on {case.ranks.size} ranks" if case.ranks.size > 1 else ""
     print(
         f"{case.formulation}, order {case.order}: {record['unknowns']:,} unknowns{reduced}; {record['rows']:,} "
-        f"row{'s' * (record['rows'] > 1)} in {time.perf_counter() - start:.1f} s with {record['backend']}."
+        f"row{'s' * (record['rows'] > 1)} in {time.perf_counter() - start:.1f} s with {record['backend']}{ranks}."
     )
     if result.frequency is not None:
         print(f"At {result.frequency[-1]:g} Hz:")
@@ -107,9 +112,10 @@ def export(options: Namespace) -> None:
 
 
 def _case(options: Namespace) -> "Case":
-    from femdae.case.read import parse_override, read_case
+    from femdae.case.parallel import ranks_of
+    from femdae.case.read import parse_override, read_share
 
-    return read_case(options.case, dict(map(parse_override, options.set)))
+    return read_share(options.case, dict(map(parse_override, options.set)), None, ranks_of(options.launch))
 
 
 def _print(report: Any, options: Namespace) -> None:

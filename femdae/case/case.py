@@ -10,7 +10,8 @@ from typing import Any
 
 from femdae.case.settings import TimeSettings
 from femdae.dae.tasks import Sweep, Task, Transient
-from femdae.formulations.discretize import FieldSystem, discretize
+from femdae.formulations.discretize import FieldSystem, discretize_share
+from femdae.linalg.ranks import ALONE, Ranks
 from femdae.model.model import Model
 from femdae.output.folder import check_folder
 from femdae.study.execute import execute
@@ -33,10 +34,11 @@ class Case:
     frames: int | None
     plots: bool
     settings: dict[str, Any] = field(repr=False)
+    ranks: Ranks = field(default=ALONE, repr=False)
 
     @cached_property
     def system(self) -> FieldSystem:
-        return discretize(self.model, self.formulation, order=self.order, gauge=self.gauge)
+        return discretize_share(self.model, self.formulation, self.order, self.gauge, None, self.ranks)
 
     def run(self, output: str | os.PathLike[str] | None = None, *, progress: bool = False) -> Result:
         """Solve the case. With `output`, the results stream to that folder as well."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from femdae.case import parts
+from femdae.case import parallel, parts
 from femdae.case.case import Case
 from femdae.case.document import load_document, parse_override
 from femdae.case.settings import (
@@ -20,12 +20,13 @@ from femdae.dae.tasks import check_time
 from femdae.errors import InputError, unknown
 from femdae.formulations.discretize import checked_formulation
 from femdae.linalg.direct import resolve_backend
+from femdae.linalg.ranks import ALONE, Ranks
 from femdae.model import checks
 from femdae.model.materials import Material, nonlinear_keys
 from femdae.model.model import Model, boundary_kind
 from femdae.model.ports import Port
 
-__all__ = ["parse_override", "read_case"]
+__all__ = ["parse_override", "read_case", "read_share"]
 
 _MODEL_TABLES = ("mesh", "materials", "boundaries", "ports", "probes", "circuit")
 _TABLES = (*_MODEL_TABLES, "problem", "time", "frequency", "solver", "output")
@@ -41,6 +42,16 @@ def read_case(
     `overrides` replaces keys, as in {"time.step": 1e-6}; the value None removes one. Files are looked up
     beside the case file, and the mesh in `mesh_folder` if that is given.
     """
+    return read_share(path, overrides, mesh_folder, ALONE)
+
+
+def read_share(
+    path: str | os.PathLike[str],
+    overrides: Mapping[str, object] | None,
+    mesh_folder: str | os.PathLike[str] | None,
+    ranks: Ranks,
+) -> Case:
+    """The case, to be solved by these ranks together."""
     if not isinstance(path, str | os.PathLike):
         raise checks.wrong("path", "the path of a case file", path)
     path = Path(path)
@@ -83,6 +94,10 @@ def read_case(
                 f"ports.{name}.phase applies only under [frequency]. In time, put the phase in the formula."
             )
 
+    if ranks.size > 1:
+        parallel.require_support(settings, materials)
+        settings["solver"]["backend"] = "petsc"
+
     mesh = parts.build_mesh(settings["mesh"], folder if mesh_folder is None else Path(mesh_folder))
     model = Model(mesh, materials, boundaries, ports, probes, circuit)
     for diode in (e for e in model.elements if e.kind == "D" and frequencies is not None):
@@ -90,8 +105,12 @@ def read_case(
             f"circuit: line {diode.line}: the diode {diode.name} is nonlinear, so it cannot be solved under "
             "[frequency]. Use [time]."
         )
+    if ranks.size > 1:
+        parallel.require_linear_circuit(model)
+    if settings["solver"]["backend"] == "petsc" and parallel.suits_ams(settings["problem"], model):
+        settings["problem"]["gauge"] = settings["problem"]["gauge"] or "none"
     solving = settings["problem"] | settings["solver"] | settings["output"]
-    return Case(path, model, time=time, frequencies=frequencies, settings=settings, **solving)
+    return Case(path, model, time=time, frequencies=frequencies, settings=settings, ranks=ranks, **solving)
 
 
 def _tables(document: dict[str, Any]) -> dict[str, Any]:

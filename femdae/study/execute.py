@@ -37,7 +37,7 @@ def execute(
     painter = Painter(system) if isinstance(system, FieldSystem) else None
     framed = frame_rows(task.count, frames if system.signals or frames is not None else task.count)
     columns, notes = _columns(system, task), _record(system, task, record or {})
-    if isinstance(system, FieldSystem):
+    if isinstance(system, FieldSystem) and not task.equations.ranks.rank:
         warn_outside_range(system, task.highest_omega())
     rows = task.count if keep else 1
     axis, values = (
@@ -85,7 +85,8 @@ def execute(
             notes |= {
                 "rows": done,
                 "reduction": task.reduction,
-                "work": {k: v for k, v in work.items() if k != "backend"},
+                "solvers": task.work.solvers,
+                "work": {k: v for k, v in work.items() if k not in ("backend", "solvers")},
             }
     return Result(notes, columns, axis, values, states, system.size, painter)
 
@@ -134,6 +135,7 @@ def _record(system: DAE, task: Task, given: Mapping[str, Any]) -> dict[str, Any]
         "case": case,
         "unknowns": system.size,
         "backend": task.work.backend,
+        "ranks": task.equations.ranks.size,
         "seconds": dict(given.get("seconds", {})),
     }
 

@@ -1,0 +1,58 @@
+"""What a case needs, and may not have, to run with PETSc and on several ranks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from femdae.errors import InputError
+from femdae.formulations.discretize import FORMULATIONS
+from femdae.launch import Launch
+from femdae.linalg.ranks import ALONE, INSTALL, Ranks, World, has_petsc
+from femdae.model.materials import Material, nonlinear_keys
+from femdae.model.model import Model
+
+
+def ranks_of(launch: Launch) -> Ranks:
+    if launch.size == 1:
+        return ALONE
+    if not has_petsc():
+        raise InputError(
+            f"A run under mpiexec takes the back end 'petsc', which is not installed here. {INSTALL}"
+        )
+    world = World()
+    if world.size != launch.size:
+        raise InputError(
+            f"mpiexec started {launch.size} processes, but PETSc sees {world.size}. Use the mpiexec of the MPI "
+            "that PETSc was built with."
+        )
+    return world
+
+
+def require_support(settings: Mapping[str, Any], materials: Mapping[str, Material]) -> None:
+    backend, formulation = settings["solver"]["backend"], settings["problem"]["formulation"]
+    if backend not in ("auto", "petsc"):
+        raise _refusal("solver.backend", repr(backend), 'Use "petsc", or run')
+    if not FORMULATIONS[formulation].parallel:
+        able = " or ".join(repr(name) for name, other in FORMULATIONS.items() if other.parallel)
+        raise _refusal("problem.formulation", repr(formulation), f"Use {able}, or run")
+    if settings.get("time", {}).get("method") == "leapfrog":
+        raise _refusal("time.method", "leapfrog", "Use an implicit method, or run")
+    for name, material in materials.items():
+        for key in nonlinear_keys(material):
+            raise _refusal(f"materials.{name}.{key}", "a nonlinear material")
+
+
+def require_linear_circuit(model: Model) -> None:
+    for diode in (element for element in model.elements if element.kind == "D"):
+        raise _refusal(f"circuit: line {diode.line}", f"the diode {diode.name}")
+
+
+def suits_ams(problem: Mapping[str, Any], model: Model) -> bool:
+    """Newton's last residuals are mostly rounding errors, for which an ungauged system has no solution."""
+    nonlinear = any(map(nonlinear_keys, model.materials.values())) or any(
+        e.kind == "D" for e in model.elements
+    )
+    return (problem["formulation"], problem["order"], model.mesh.dim) == ("a-star", 1, 3) and not nonlinear
+
+
+def _refusal(where: str, what: str, advice: str = "Run") -> InputError:
+    return InputError(f"{where}: {what} does not work on several ranks. {advice} without mpiexec.")
