@@ -29,8 +29,9 @@ def run(options: Namespace) -> None:
     reduced = f", reduced to {reduction['size']}" if reduction["used"] else ""
     ranks = f" on {case.ranks.size} ranks" if case.ranks.size > 1 else ""
     print(
-        f"{case.formulation}, order {case.order}: {record['unknowns']:,} unknowns{reduced}; {record['rows']:,} "
-        f"row{'s' * (record['rows'] > 1)} in {time.perf_counter() - start:.1f} s with {record['backend']}{ranks}."
+        f"{case.formulation}, order {case.order}: {record['unknowns']:,} unknowns{reduced}; "
+        f"{record['rows']:,} row{'s' * (record['rows'] > 1)} in {time.perf_counter() - start:.1f} s "
+        f"with {record['backend']}{ranks}."
     )
     if result.frequency is not None:
         print(f"At {result.frequency[-1]:g} Hz:")

@@ -15,9 +15,7 @@ def ranks_of(launch: Launch) -> Ranks:
     if launch.size == 1:
         return ALONE
     if not has_petsc():
-        raise InputError(
-            f"A run under mpiexec takes the back end 'petsc', which is not installed here. {INSTALL}"
-        )
+        raise InputError(f"mpiexec takes the back end 'petsc', which is not installed here. {INSTALL}")
     world = World()
     if world.size != launch.size:
         raise InputError(

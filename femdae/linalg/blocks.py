@@ -52,7 +52,7 @@ def invert(matrix: Sparse, layout: Layout, backend: str, previous: object = None
 
 
 def _suits_multigrid(matrix: Sparse, layout: Layout) -> bool:
-    known = layout.edges is not None or (layout.nodal is not None and layout.nodal.all())
+    known = layout.edges is not None or (layout.nodal is not None and bool(layout.nodal.all()))
     real = matrix.dtype.kind == "f"
     return known and real and layout.border is None and classify(matrix, layout.ranks) == "positive"
 
