@@ -118,12 +118,15 @@ def _by_short_steps(equations: Equations, z: Array, t: float, work: Work, step: 
 def _extrapolated(equations: Equations, z: Array, t: float, work: Work, h: float) -> tuple[State, float]:
     u, slope = equations.inputs(t), equations.inputs.slope(t)
     shifted, steps, n = Shifted(equations, 1 / h, work), [z], equations.size
+    solver = shifted.implicit.solver
+    # Near rest the force is mostly rounding errors, which lie outside the range of an ungauged matrix.
+    origin = z if solver and not solver.refinable and _is_steady(equations, z) else 0
     for k in range(1, 9):
         last, target = steps[-1], u + k * h * slope
         if equations.nonlinear:
             steps.append(shifted.solve(equations.charge(last) / h, target, last))
         else:  # for the change, whose right-hand side does not grow as the step shrinks
-            steps.append(last + shifted.solve(-equations.force(last), target - last[n:]))
+            steps.append(last + shifted.solve(-equations.force(last - origin), target - last[n:]))
     settled = np.array(steps[4:])  # two steps later still, the rounding errors of the jump are gone too
     start, rougher = _at_start(settled, 4), _at_start(settled[:-1], 4)
     rate = _at_start(np.diff(settled[:-1], axis=0) / h, 5)
@@ -132,6 +135,11 @@ def _extrapolated(equations: Equations, z: Array, t: float, work: Work, h: float
         equations.ranks.sum(abs(equations.M) @ np.abs(start[:n])).max(),
     )
     return State(t, equations.extend(start[:n], u), rate), doubt / (size or 1.0)
+
+
+def _is_steady(equations: Equations, z: Array) -> bool:
+    force, terms = np.abs(equations.force(z)), equations.terms(z)
+    return all(force[block].max() <= 1e-9 * terms[block].max() for block in equations.blocks.values())
 
 
 def _at_start(values: Array, first: int) -> Array:

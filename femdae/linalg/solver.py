@@ -101,7 +101,13 @@ class Solver:
                 # Rows of very different physical size must each hold, not only the largest.
                 terms = self._ranks.sum(self._magnitudes @ np.abs(x)) + np.abs(b)
                 error = (np.abs(residual) / (terms + 1e-12 * size / self._rows)).max()
-            if error < 1e-11 or error > last / 4 or attempt == 5 or accurate is not None or not self.refinable:
+            if (
+                error < 1e-11
+                or error > last / 4
+                or attempt == 5
+                or accurate is not None
+                or not self.refinable
+            ):
                 break
             x, last = x + self._inverse.solve(residual), error
         if overall > 1e-8:

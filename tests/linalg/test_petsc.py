@@ -66,7 +66,11 @@ def mpiexec(*arguments, ranks=2, program=("-m", "femdae")):
     [
         ("inductor", STATIC | {"materials.core.mu_r": 1e4}, ["cg+ams"]),
         ("inductor", SHORT | {"ports.coil.current": 1}, ["cg+ams"]),
-        ("inductor", SHORT | SOLID, ["cg+ams"]),
+        (
+            "inductor",
+            SHORT | SOLID | {"ports.coil.current": "1 + sin(3e3*t)", "time.initial": "steady"},
+            ["cg+ams"],
+        ),
         ("copper-bar", CONTACTS, ["cg+ams"]),
         ("inductor", STATIC | {"frequency.values": [500]}, ["cg+mumps"]),
         ("inductor", SHORT | {"problem.gauge": "tree-cotree"}, ["mumps"]),
