@@ -36,7 +36,7 @@ def mesh_of(size, folder):
     if not path.exists():
         print(f"Meshing with cells of {size} mm.", flush=True)
         partial = folder / "partial.msh"
-        script = Path(__file__).with_name("uniform_inductor.py")
+        script = Path(__file__).with_name("inductor_mesh.py")
         subprocess.run([sys.executable, script, str(size), partial], check=True)
         partial.rename(path)
     return path
@@ -46,6 +46,7 @@ def measure(case, mesh, ranks, steps):
     output = case.parent / "results"
     keys = {
         "mesh.file": mesh,
+        "mesh.unit": "m",
         "problem.order": 1,
         "solver.backend": "petsc",
         "time.step": STEP,
