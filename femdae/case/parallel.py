@@ -15,12 +15,12 @@ def ranks_of(launch: Launch) -> Ranks:
     if launch.size == 1:
         return ALONE
     if not has_petsc():
-        raise InputError(f"mpiexec takes the back end 'petsc', which is not installed here. {INSTALL}")
+        raise InputError(f"mpiexec needs the back end 'petsc', which is not installed. {INSTALL}")
     world = World()
     if world.size != launch.size:
         raise InputError(
-            f"mpiexec started {launch.size} processes, but PETSc sees {world.size}. Use the mpiexec of the MPI "
-            "that PETSc was built with."
+            f"mpiexec started {launch.size} processes, but PETSc sees {world.size}. Use the mpiexec "
+            "of the MPI that PETSc was built with."
         )
     return world
 
