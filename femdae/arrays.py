@@ -18,7 +18,7 @@ def selection(size: int, picked: Array) -> Sparse:
     return sp.csr_array((ones, (rows, np.arange(len(rows)))), shape=(size, len(rows)))
 
 
-def mask_of(size: int, indices: Array) -> Array:
+def mask_of(size: int, indices: Any) -> Array:
     mask = np.zeros(size, dtype=bool)
     mask[indices] = True
     return mask

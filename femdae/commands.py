@@ -77,7 +77,8 @@ def matrix(options: Namespace) -> None:
 
 def index(options: Namespace) -> None:
     from femdae.dae import analysis
-    from femdae.dae.export import read_matrix, read_system
+    from femdae.dae.containers import read_matrix
+    from femdae.dae.export import read_system
 
     path = Path(options.case)
     if options.K is None and path.suffix.lower() == ".mtx":
@@ -108,7 +109,8 @@ def export(options: Namespace) -> None:
         )
     analysis.export(system, options.output, end, step, initial=initial)
     print(
-        f"Wrote {system.size:,} unknowns, {len(system.inputs)} inputs and {len(system.signals)} signals to {options.output}."
+        f"Wrote {system.size:,} unknowns, {len(system.inputs)} inputs and {len(system.signals)} signals to "
+        f"{options.output}."
     )
 
 

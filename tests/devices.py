@@ -14,7 +14,7 @@ AIR, COPPER = fd.Material(), fd.Material(sigma=5.7e7)
 
 
 def simplices(axes, regions=None, surfaces=None, shuffle=None, **options):
-    """A box in triangles or tetrahedra. Regions and surfaces are boxes; later regions override earlier ones."""
+    """A box in triangles or tetrahedra. Regions and surfaces are boxes; later regions override."""
     dim, shape = len(axes), [len(axis) for axis in axes]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, dim).astype(float)
     corners = np.arange(len(points)).reshape(shape)[(slice(-1),) * dim].ravel()

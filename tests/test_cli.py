@@ -231,7 +231,10 @@ def test_a_quasistatic_formulation_warns_only_outside_its_range(name, overrides,
 
 
 def test_help_loads_none_of_the_numerics():
-    code = "import sys; from femdae.cli import main\ntry: main(['--help'])\nfinally: assert 'numpy' not in sys.modules"
+    code = (
+        "import sys; from femdae.cli import main\ntry: main(['--help'])\nfinally: assert 'numpy' not in "
+        "sys.modules"
+    )
     assert (
         "export"
         in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from femdae.case.settings import TimeSettings
-from femdae.dae.tasks import Sweep, Task, Transient
+from femdae.dae.sweep import Sweep
+from femdae.dae.task import Task
+from femdae.dae.transient import Transient
 from femdae.formulations.discretize import FieldSystem, discretize_share
 from femdae.linalg.ranks import ALONE, Ranks
 from femdae.model.model import Model

@@ -16,7 +16,7 @@ from femdae.case.settings import (
     read_table,
     read_time,
 )
-from femdae.dae.tasks import check_time
+from femdae.dae.transient import check_time
 from femdae.errors import InputError, unknown
 from femdae.formulations.discretize import checked_formulation
 from femdae.linalg.direct import resolve_backend

@@ -97,8 +97,8 @@ def adaptive_steps(
                 work.rejected_steps += 1
                 if level == _DEEPEST or work.steps > limits.STEPS:
                     raise SolverError(
-                        f"At t = {t:.6g} s the tolerance {tolerance:g} is not met even with a step of {h:.3g} s. "
-                        'Loosen it, or use method = "radau".'
+                        f"At t = {t:.6g} s the tolerance {tolerance:g} is not met even with a step of "
+                        f'{h:.3g} s. Loosen it, or use method = "radau".'
                     )
                 level, left = level + 1, 2 * left
                 continue

@@ -13,8 +13,9 @@ from femdae.dae.implicit import Work
 from femdae.dae.index import IndexReport, analyse, working_index
 from femdae.dae.initial import consistent_state
 from femdae.dae.reduction import MOST_INPUTS
+from femdae.dae.sweep import Sweep
 from femdae.dae.system import DAE, checked_state, checked_system
-from femdae.dae.tasks import Sweep, Transient
+from femdae.dae.transient import Transient
 from femdae.errors import InputError, SolverError
 
 
@@ -37,7 +38,7 @@ def is_consistent(system: DAE, x: Any, t: float = 0.0, *, tolerance: float = 1e-
     equations = checked_system(system)
     structure, u = equations.structure, equations.inputs(t)
     z = equations.extend(checked_state(x, system.size, "x"), u)
-    # The largest entry of each block sets the scale, since an entry that should be zero holds rounding errors.
+    # The largest entry of each block sets the scale, since a zero holds rounding errors.
     size = np.abs(z)
     for block in equations.blocks.values():
         size[block] = size[block].max()
@@ -77,7 +78,8 @@ def reduce(
     reduced = task.reduced()
     if reduced is None:
         raise SolverError(
-            f"The system could not be reduced: {task.reduction['reason']}. Shorten the run or narrow the band."
+            f"The system could not be reduced: {task.reduction['reason']}. Shorten the run or narrow the "
+            "band."
         )
     return DAE._of(reduced.equations)
 
@@ -90,7 +92,7 @@ def export(
     *,
     initial: Any = None,
 ) -> None:
-    """Write a linear system as .mat, as .npz, or as a folder of Matrix Market files if the path has no ending.
+    """Write a linear system as .mat, .npz or, if the path has no ending, a folder of Matrix Market files.
 
     The inputs are stored as samples up to `end`, several to each `step`. The stored x0 is consistent.
     """

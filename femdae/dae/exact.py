@@ -4,7 +4,8 @@ A floating-point number is a fraction with a power of two below, so it has an ex
 the residues equal the true ranks unless the prime divides a certain minor, a chance of about 1e-9 each.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,8 @@ _PRIME = 2_147_483_629
 _SHIFTS = (1_234_567_891, 987_654_323)  # stand in for a generic s; at most n of all residues are eigenvalues
 
 
-class Kronecker(NamedTuple):
+@dataclass(frozen=True)
+class Kronecker:
     index: int | None  # None for a singular pencil
     differential: int  # the rank of M
     hidden: int  # the rank of M less the number of free initial values
@@ -73,7 +75,7 @@ def exact_structure(M: Array, K: Array) -> Kronecker:
 def _flint(matrix: Array) -> Any:
     from flint import nmod_mat
 
-    return nmod_mat(*matrix.shape, matrix.ravel().tolist(), _PRIME)
+    return nmod_mat(matrix.shape[0], matrix.shape[1], matrix.ravel().tolist(), _PRIME)
 
 
 def _residues(values: Array) -> Array:

@@ -1,17 +1,17 @@
-"""Write a system as .mat, .npz or a folder of Matrix Market files, and read it back."""
+"""What an exported system holds, and how it is read back."""
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 import scipy.sparse as sp
 
 from femdae._version import __version__
 from femdae.arrays import Array, Sparse
+from femdae.dae.containers import check_path, read_contents, write_contents
 from femdae.dae.inputs import Input, Inputs
 from femdae.dae.signals import Linear, Quadratic, Signals
 from femdae.dae.structure import Hidden, Structure, Theorem
@@ -70,20 +70,7 @@ class _Table:
 
 
 def write_system(equations: Equations, path: Path, x0: Array, times: Array) -> None:
-    contents = _contents(equations, x0, times)
-    try:
-        if path.suffix.lower() == ".mat":
-            path.parent.mkdir(parents=True, exist_ok=True)
-            cells = {k: np.array(v, dtype=object) if isinstance(v, list) else v for k, v in contents.items()}
-            scipy.io.savemat(path, cells, oned_as="column", do_compression=True)
-        elif path.suffix.lower() == ".npz":
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("wb") as file:
-                np.savez_compressed(file, **_flattened(contents))
-        else:
-            _write_folder(contents, path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
+    write_contents(_contents(equations, x0, times), path)
 
 
 def check_target(equations: Equations, path: Path) -> None:
@@ -91,22 +78,14 @@ def check_target(equations: Equations, path: Path) -> None:
         raise InputError(
             f"Only linear systems can be exported, and {equations.nonlinear[0].law.name} is nonlinear."
         )
-    if path.suffix.lower() not in (".mat", ".npz"):
-        if path.suffix and not path.is_dir():
-            raise InputError(
-                f"{path}: the name must end in .mat or .npz, or have no ending for a folder of .mtx files."
-            )
-        if path.exists() and not (path / "system.json").is_file() and (path.is_file() or any(path.iterdir())):
-            raise InputError(
-                f"{path} holds something other than an exported system. Choose a new or empty folder."
-            )
+    check_path(path)
 
 
 def read_system(path: str | Path) -> DAE:
     """A system that `export` wrote, or any .mat file or folder of .mtx files with the matrices M and K."""
     path = Path(path)
     try:
-        contents = _read_folder(path) if path.is_dir() else _read_file(path)
+        contents = read_contents(path)
         if "format" not in contents:
             return DAE(contents["M"], contents["K"])
         if (found := int(np.ravel(contents["format"])[0])) > FORMAT:
@@ -118,13 +97,6 @@ def read_system(path: str | Path) -> DAE:
         raise InputError(f"{path} is not a whole exported system: it lacks {error}.") from error
     except Exception as error:  # the readers of scipy and numpy raise all kinds on a damaged file
         raise InputError(f"Cannot read {path} as an exported system: {error}") from error
-
-
-def read_matrix(path: str | Path) -> Sparse:
-    try:
-        return sp.csr_array(scipy.io.mmread(path))
-    except Exception as error:
-        raise InputError(f"Cannot read {path} as a Matrix Market file: {error}") from error
 
 
 def _contents(equations: Equations, x0: Array, times: Array) -> dict[str, Any]:
@@ -170,7 +142,7 @@ def _contents(equations: Equations, x0: Array, times: Array) -> dict[str, Any]:
     known = all(phasor is not None for phasor in phasors)
     contents["hints"] = json.dumps(
         {
-            "theorem": theorem and theorem._asdict(),
+            "theorem": theorem and asdict(theorem),
             "semidefinite": structure.layout.semidefinite,
             "no_steady_state": structure.no_steady_state,
             "singular_cause": structure.singular_cause,
@@ -240,56 +212,3 @@ def _equations(contents: Mapping[str, Any]) -> Equations:
         descriptions=dict(zip(blocks, texts("block_descriptions"), strict=True)),
         structure=structure,
     )
-
-
-def _flattened(contents: Mapping[str, Any]) -> dict[str, Any]:
-    """An .npz file has no sparse type: M becomes M_data, M_indices, M_indptr and M_shape of its CSR form."""
-    arrays = {}
-    for name, value in contents.items():
-        if sp.issparse(value):
-            arrays |= {
-                f"{name}_{part}": getattr(value, part) for part in ("data", "indices", "indptr", "shape")
-            }
-        else:
-            arrays[name] = np.array(value, dtype=str) if isinstance(value, list) else value
-    return arrays
-
-
-def _read_file(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() != ".npz":
-        return scipy.io.loadmat(path, appendmat=False)
-    with np.load(path) as file:
-        arrays = dict(file)
-    for name in [name.removesuffix("_indptr") for name in arrays if name.endswith("_indptr")]:
-        *parts, shape = (arrays.pop(f"{name}_{part}") for part in ("data", "indices", "indptr", "shape"))
-        arrays[name] = sp.csr_array(tuple(parts), shape=tuple(shape))
-    return arrays
-
-
-def _write_folder(contents: Mapping[str, Any], folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    if (folder / "system.json").is_file():
-        for name in json.loads((folder / "system.json").read_text("utf-8")).get("matrices", ()):
-            (folder / f"{Path(name).name}.mtx").unlink(missing_ok=True)
-    matrices = {
-        k: v for k, v in contents.items() if sp.issparse(v) or k in ("x0", "input_values", "input_times")
-    }
-    rest = {
-        k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in contents.items() if k not in matrices
-    }
-    (folder / "system.json").write_text(json.dumps(rest | {"matrices": list(matrices)}), "utf-8")
-    for name, value in matrices.items():
-        value = value if sp.issparse(value) or value.ndim == 2 else value[:, None]
-        # A dense file without entries cannot be read back.
-        scipy.io.mmwrite(
-            folder / f"{name}.mtx", value if 0 not in value.shape else sp.coo_array(value), symmetry="general"
-        )
-
-
-def _read_folder(folder: Path) -> dict[str, Any]:
-    listing = folder / "system.json"
-    contents = json.loads(listing.read_text("utf-8")) if listing.is_file() else {"matrices": ["M", "K"]}
-    contents |= {name: scipy.io.mmread(folder / f"{Path(name).name}.mtx") for name in contents["matrices"]}
-    if sp.issparse(contents.get("input_values")):
-        contents["input_values"] = contents["input_values"].toarray()
-    return contents

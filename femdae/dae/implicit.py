@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from femdae.arrays import Array, Sparse
 from femdae.dae.system import Equations
-from femdae.errors import SingularError, SolverError
+from femdae.errors import InputError, SingularError, SolverError
 from femdae.linalg.layout import Layout
 from femdae.linalg.solver import Solver, compact
 
@@ -54,7 +54,8 @@ class Implicit:
     ) -> None:
         self._operator = operator
         self._equations, self._work = equations, work
-        self._rows, self._columns = subset or (slice(None), slice(None))
+        self._rows: Any = subset[0] if subset else slice(None)
+        self._columns: Any = subset[1] if subset else slice(None)
         self._P = P[self._rows] if subset else P
         self._Q = compact(Q[self._rows] if subset else Q)
         self._layout = layout.restricted(subset[1]) if subset else layout
@@ -195,6 +196,8 @@ class Shifted:
     def __init__(self, equations: Equations, s: complex | Array, work: Work) -> None:
         structure = equations.structure
         self._weights: Array | None = None
+        if structure.layout.semidefinite:
+            _require_visible(equations, float(np.abs(s).max()))
         if isinstance(s, np.ndarray):
             unit = sp.eye_array(len(s))
             P = sp.kron(s, equations.M, format="csr") + sp.kron(unit, equations.K, format="csr")
@@ -222,6 +225,16 @@ def _require_felt(equations: Equations, s: complex) -> None:
         raise SingularError(
             "The system is singular: a conductor is so poor that, at this step or frequency, rounding errors "
             "decide its currents. Remove its sigma, which has no effect on the magnetic field."
+        )
+
+
+def _require_visible(equations: Equations, s: float) -> None:
+    """A solver that gauges weakly cannot tell a tiny s M from the kernel of K."""
+    mass, stiffness = (equations.structure.layout.ranks.sum(A.diagonal()) for A in (equations.M, equations.K))
+    if np.count_nonzero((mass > 0) & (s * mass < 1e-10 * stiffness)) > 0.05 * np.count_nonzero(mass):
+        raise InputError(
+            "problem.gauge: at this step or frequency, some eddy currents lie near the rounding errors "
+            'of the ungauged system. Use gauge = "tree-cotree".'
         )
 
 

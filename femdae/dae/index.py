@@ -45,12 +45,13 @@ class IndexReport:
         if self.regular:
             lines = [
                 f"Index {self.index}: the pencil s M + K is regular.",
-                f"{self.unknowns:,} unknowns: {self.differential:,} differential and {self.algebraic:,} algebraic; "
-                f"{self.hidden_constraints:,} hidden constraints.",
+                f"{self.unknowns:,} unknowns: {self.differential:,} differential and {self.algebraic:,} "
+                f"algebraic; {self.hidden_constraints:,} hidden constraints.",
             ]
         else:
             lines = [
-                f"No index: the pencil s M + K is singular, with defect {self.defect:,} in {self.unknowns:,} unknowns."
+                f"No index: the pencil s M + K is singular, with defect {self.defect:,} in "
+                f"{self.unknowns:,} unknowns."
             ]
         lines += [f"Cause: {cause}." for cause in self.causes]
         return "\n".join([*lines, f"Evidence: {self.evidence}."])
@@ -68,20 +69,22 @@ def analyse(equations: Equations, backend: str = "auto") -> IndexReport:
             doubts = _doubts(equations, found.index)
     elif structure.theorem is None:
         raise InputError(
-            f"The index of {size:,} unknowns cannot be decided from the matrices alone: exact arithmetic stops at "
-            f"{limits.EXACT_UNKNOWNS:,}, and rounding makes a guess of anything else. Try a coarser version of the "
-            "system, or give the case file that the matrices came from."
+            f"The index of {size:,} unknowns cannot be decided from the matrices alone: exact arithmetic "
+            f"stops at {limits.EXACT_UNKNOWNS:,}, and rounding makes a guess of anything else. Try a "
+            "coarser version of the system, or give the case file that the matrices came from."
         )
     elif structure.theorem.sparse and structure.theorem.index is not None:
         argued = _by_sparse_argument(equations, z, backend)
         if argued is None:
             raise SolverError(
-                f"The index could not be decided: the system is singular in double precision. Likely cause: {structure.singular_cause}."
+                "The index could not be decided: the system is singular in double precision. Likely "
+                f"cause: {structure.singular_cause}."
             )
         found, method = argued, "sparse"
         evidence = (
-            "a sparse factorisation, in floating point, shows that the differential rows of M with the algebraic "
-            f"rows of K{' and the hidden constraints' if found.hidden else ''} form a regular matrix"
+            "a sparse factorisation, in floating point, shows that the differential rows of M with the "
+            f"algebraic rows of K{' and the hidden constraints' if found.hidden else ''} form a regular "
+            "matrix"
         )
     else:
         theorem = structure.theorem
@@ -148,6 +151,7 @@ def _doubts(equations: Equations, index: int | None) -> tuple[str, ...]:
         return ()
     exactly, roughly = ("a singular pencil" if k is None else f"index {k}" for k in (index, rounded))
     return (
-        f"The answer hangs on entries at rounding level: taken as exact, the matrices give {exactly}; changed in "
-        f"their last digits, they give {roughly}. If they were computed in floating point, trust the latter.",
+        f"The answer hangs on entries at rounding level: taken as exact, the matrices give {exactly}; "
+        f"changed in their last digits, they give {roughly}. If they were computed in floating point, "
+        "trust the latter.",
     )

@@ -93,7 +93,8 @@ class Inputs:
         for part in self.parts:
             if part.standing:
                 raise InputError(
-                    f"The {part.name} is constant, and has no part in a response at one frequency. Leave it out."
+                    f"The {part.name} is constant, and has no part in a response at one frequency. Leave "
+                    "it out."
                 )
             if part.phasor is None:
                 raise InputError(

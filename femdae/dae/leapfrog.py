@@ -39,8 +39,9 @@ class Leapfrog:
         h = equations.structure.staggered
         if h is None or equations.structure.layout.border is not None or equations.nonlinear:
             raise InputError(
-                'time.method: "leapfrog" needs the formulation "e-h", with no circuit and no voltage-driven coil. '
-                'Use "trapezoidal", which keeps energy too, or "implicit-euler", "bdf2" or "radau".'
+                'time.method: "leapfrog" needs the formulation "e-h", with no circuit and no '
+                'voltage-driven coil. Use "trapezoidal", which keeps energy too, or "implicit-euler", '
+                '"bdf2" or "radau".'
             )
         self.equations, self.work, self.h, self.e = equations, work, h, ~h
         top, bottom = equations.K[h], equations.K[~h]

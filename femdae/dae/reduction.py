@@ -128,9 +128,13 @@ class Krylov:
     def _system(self, size: int) -> Equations:
         H, starts = self._matrix(self._columns[:size], size), self._matrix(self._starts, size)
         B0, B1 = np.split(starts[:, :-1], 2, axis=1)
+        M, K, M_rest, K_rest = map(sp.csr_array, (H, np.eye(size) - self._shift * H, -B1, -B0))
         inputs = self._equations.inputs
         return Equations(
-            *map(sp.csr_array, (H, np.eye(size) - self._shift * H, -B1, -B0)),
+            M,
+            K,
+            M_rest,
+            K_rest,
             inputs,
             Signals.none(size + inputs.size),
             {"reduced": slice(0, size)},

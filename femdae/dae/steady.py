@@ -78,7 +78,8 @@ class Steady:
                 stride /= 4
                 if stride < 1e-3:
                     raise SolverError(
-                        f"No steady state found beyond {reached:.1%} of the sources: {str(error).rstrip('.')}. "
-                        "Check that the law's flux grows with the field over the whole range."
+                        f"No steady state found beyond {reached:.1%} of the sources: "
+                        f"{str(error).rstrip('.')}. Check that the law's flux grows with the field over "
+                        "the whole range."
                     ) from error
         return z

@@ -25,7 +25,7 @@ _MOST_CUTS = 12
 
 
 class Timeline:
-    """Output times from 0 to `end`, `step` apart. Where the step does not divide the end, the last is shorter."""
+    """Output times from 0 to `end`, `step` apart. If need be, the last step is shorter."""
 
     def __init__(self, end: float, step: float, corners: Array) -> None:
         self.end, self.step = end, step

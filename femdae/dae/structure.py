@@ -9,7 +9,7 @@ from femdae.linalg.layout import Layout
 
 
 class Product(NamedTuple):
-    """A block of M (order 1) or K (order 0) as an unevaluated product, which can be formed without rounding."""
+    """A block of M (order 1) or K (order 0) as factors, which can be multiplied without rounding."""
 
     row: int
     column: int
@@ -29,7 +29,8 @@ class Hidden(NamedTuple):
     jumps: Sparse
 
 
-class Theorem(NamedTuple):
+@dataclass(frozen=True)
+class Theorem:
     """The index (None for a singular pencil) that follows from hypotheses checked on this very system."""
 
     index: int | None

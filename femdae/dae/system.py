@@ -19,7 +19,8 @@ from femdae.linalg.ranks import Ranks
 class Law(Protocol):
     """A nonlinear map between two vectors of one size."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def __call__(self, w: Array) -> Array: ...
 

@@ -1,4 +1,4 @@
-"""Eddy currents in the modified vector potential: M_sigma a' + C' M_nu C a = X i, with E = -a' in conductors."""
+"""Eddy currents in the vector potential: M_sigma a' + C' M_nu C a = X i, with E = -a' in conductors."""
 
 from collections.abc import Iterable
 
@@ -20,7 +20,10 @@ from femdae.spaces.complex import TransverseComplex
 from femdae.spaces.gauge import Kernel, TransverseEdges, WalledEdges
 from femdae.spaces.potentials import potentials
 
-_POTENTIAL = "vector potential (Wb): on the edges off the gauge's tree, then the function in the conductors whose gradient is added"
+_POTENTIAL = (
+    "vector potential (Wb): on the edges off the gauge's tree, then the function in the conductors whose "
+    "gradient is added"
+)
 
 
 def _build(setup: Setup) -> Structure:
@@ -29,7 +32,7 @@ def _build(setup: Setup) -> Structure:
     conducting = space.touching(setup.conductor)
     kernel = space.kernel(conducting)  # the curl-free fields that no conductor feels: the gauge freedom
     removed = {"tree-cotree": kernel.tree, "none": kernel.tree & False}.get(str(gauge), kernel.wide_tree)
-    # In a poor conductor, sigma lies below the rounding errors of the curl. Gradients must not see the latter.
+    # In a poor conductor, sigma lies below the rounding errors of the curl. Keep gradients clear of them.
     replaced, gradients = space.gradients_within(conducting & (gauge != "none"))
     on_edges = ~removed & ~replaced
     kept = sp.hstack([selection(space.size, on_edges), 0 * gradients], format="csr")
@@ -74,7 +77,10 @@ def _build(setup: Setup) -> Structure:
         return mask, mask
 
     defect, rank = int(kernel.tree.sum()) * (gauge == "none"), int(conducting.sum())
-    reason = "M_sigma is definite on the conductors' edges, and elsewhere the curl-free fields, counted on a spanning tree, "
+    reason = (
+        "M_sigma is definite on the conductors' edges, and elsewhere the curl-free fields, counted on a "
+        "spanning tree, "
+    )
     reason += "are left free" if defect else "are removed by the gauge"
     index = None if defect else int(rank < a.size)
     ungauged = gauge == "none" and complex.order == 1 and complex.mesh.dim == 3
@@ -84,9 +90,13 @@ def _build(setup: Setup) -> Structure:
         conserved=builder.mask("a", is_gradient),
         steady_gauge=steady_gauge,
         theorem=Theorem(index, reason, rank, defect=defect),
-        singular_cause="there is no gauge, so any gradient outside the conductors can be added to the vector potential"
+        singular_cause=(
+            "there is no gauge, so any gradient outside the conductors can be added to the vector potential"
+        )
         if defect
-        else "a current is forced where no conductor can carry it, or the materials differ by too many orders",
+        else (
+            "a current is forced where no conductor can carry it, or the materials differ by too many orders"
+        ),
     )
 
 
@@ -110,12 +120,13 @@ def _field_strength(setup: Setup, b: Expr) -> Expr:
         if np.delete(vector, setup.complex.face_components).any():
             order = "(r, theta, z)" if setup.model.mesh.symmetry == "axisymmetric" else "(x, y, z)"
             raise InputError(
-                f"materials.{name}.remanence points where this 2D model has no magnetic field. Its order is {order}."
+                f"materials.{name}.remanence points where this 2D model has no magnetic field. Its order "
+                f"is {order}."
             )
     on = setup.builder.input(
         Input("remanence of the magnets", Function(lambda t: 1.0, 1, "remanence"), standing=True)
     )
-    cells = np.flatnonzero(remanence.any(axis=1)[nu.which])
+    cells = np.flatnonzero(np.abs(remanence).sum(axis=1)[nu.which])
     points, coercivity = faces.quadrature(cells), nu.apply(remanence[nu.which[cells]], cells)
     load = sp.csr_array(points.load(coercivity[:, None])[:, None])
     constant = np.einsum("cq,cx,cx->", points.volumes, coercivity, remanence[nu.which[cells]])
@@ -142,8 +153,9 @@ def _contact_fields(setup: Setup) -> dict[str, Array]:
     for name, electrode in setup.electrodes.items():
         if not (electrode.node & setup.conductor.node).any() or (piece[electrode.node] != reference).any():
             raise InputError(
-                f"ports.{name}: without displacement currents, an electrode must be a contact on a conductor, joined to "
-                'the others by electric or insulating walls. Use "darwin" or "eqs", or make it a conducting region.'
+                f"ports.{name}: without displacement currents, an electrode must be a contact on a "
+                'conductor, joined to the others by electric or insulating walls. Use "darwin" or "eqs", '
+                "or make it a conducting region."
             )
     ground = setup.electric._replace(node=setup.electric.node & (piece == reference))
     basis = potentials(complex, [ground, *setup.electrodes.values()], [], setup.sigma.sizes)
@@ -165,8 +177,8 @@ def _require_closed_currents(
     for name, X in loads:
         if (np.abs(X @ space.P @ sp.hstack([kernel.wide, kernel.loops])) > 1e-6 * np.abs(X).max()).any():
             raise InputError(
-                f"ports.{name}: magnetic walls (n x H = 0) surround this current, which Ampère's law forbids. Every outer "
-                'surface that is not named is magnetic: make one "electric".'
+                f"ports.{name}: magnetic walls (n x H = 0) surround this current, which Ampère's law "
+                'forbids. Every outer surface that is not named is magnetic: make one "electric".'
             )
 
 

@@ -41,8 +41,9 @@ def route(setup: Setup, coil: Coil, cells: Array) -> Route:
     piece = components(topology.node_count, topology.edges[setup.wall.edge])
     if len(np.unique(piece[topology.facets[np.concatenate([entry, exit])]])) > 1:
         raise InputError(
-            "its current has no way back from the second terminal to the first: magnetic walls lie between them "
-            '(every outer surface that is not named is magnetic). Make the walls between them "electric" or "insulating".'
+            "its current has no way back from the second terminal to the first: magnetic walls lie "
+            "between them (every outer surface that is not named is magnetic). Make the walls between "
+            'them "electric" or "insulating".'
         )
     return Route(np.flatnonzero(cells), terminals=(entry, exit))
 
@@ -59,7 +60,8 @@ def sides(setup: Setup, coil: Coil) -> list[tuple[int, Array]]:
 def stranded_coils(setup: Setup) -> dict[str, StrandedCoil]:
     coils, sigma = {}, Medium.of(setup.model, "conductivity")
     for name, coil in setup.ports(Stranded).items():
-        current, X, resistance, parts = setup.drives.given(name, "current"), 0.0, 0.0, []
+        current, resistance, parts = setup.drives.given(name, "current"), 0.0, []
+        X = np.zeros(setup.complex.edges.size)
         for sign, cells in sides(setup, coil):
             with about(name):
                 space, density, load = stranded_winding(
@@ -70,7 +72,7 @@ def stranded_coils(setup: Setup) -> dict[str, StrandedCoil]:
             if coil.resistance is None:
                 resistance += density @ (sigma.inverse().only(cells).matrix(space) @ density)
         resistance = resistance if coil.resistance is None else coil.resistance
-        coils[name] = StrandedCoil(current, np.asarray(X), float(resistance), tuple(parts))
+        coils[name] = StrandedCoil(current, X, float(resistance), tuple(parts))
     return coils
 
 
@@ -87,8 +89,8 @@ def solid_pieces(setup: Setup, name: str) -> list[SolidPiece]:
             shared = complex.closure(cells=cells).node & complex.closure(cells=conducts & ~cells).node
             if complex.mesh.dim == 3 and shared.any():
                 raise InputError(
-                    f"the region touches another conductor at {complex.mesh.place(shared.argmax())}, so its current would "
-                    'leak. List both in region = ["a", "b"], or leave a gap.'
+                    f"the region touches another conductor at {complex.mesh.place(shared.argmax())}, so "
+                    'its current would leak. List both in region = ["a", "b"], or leave a gap.'
                 )
             M_sigma = setup.sigma.only(cells).matrix(complex.edges)
             pieces.append(
@@ -136,7 +138,7 @@ class Currents:
         )
 
     def _add_solid(self, name: str, nature: str) -> None:
-        """A way back is in series: the share of the voltage that drops along it keeps the two currents equal."""
+        """A way back is in series: its share of the voltage keeps the two currents equal."""
         setup, edges = self._setup, self._setup.complex.edges
         pieces, voltages = solid_pieces(setup, name), [setup.drives.given(name, "voltage")]
         if len(pieces) == 2:
@@ -167,7 +169,8 @@ class Currents:
             )
             if not X[~setup.complex.edges.on(setup.wall)].any():
                 raise InputError(
-                    "the line lies in a wall or a perfect conductor. Let it cross the gap between two conductors."
+                    "the line lies in a wall or a perfect conductor. Let it cross the gap between two "
+                    "conductors."
                 )
         line = sp.csr_array(X[:, None])
         voltage = -(line.T @ self._e)

@@ -35,8 +35,8 @@ def coupled_theorem(field: Theorem, drives: Drives) -> Theorem | None:
     )
     return Theorem(
         None if field.index is None or lumped.index is None else max(field.index, lumped.index),
-        f"{field.reason}; and with each port as the inductor, capacitor or resistor that it is at high frequencies, "
-        "the network's structure was computed exactly",
+        f"{field.reason}; and with each port as the inductor, capacitor or resistor that it is at high "
+        "frequencies, the network's structure was computed exactly",
         field.differential + lumped.differential - borrowed,
         field.hidden + lumped.hidden,
         field.defect + lumped.defect,

@@ -18,8 +18,8 @@ from femdae.formulations.setup import Formulation, Setup
 from femdae.model.ports import Electrode, Solid, Stranded
 
 _REASON = (
-    "M_eps and M_nu are positive definite and no loop of magnetic wall carries a curl-free field; so M x = 0 and the "
-    "closing equation leave only an a outside the conductors, on which C' M_nu C is definite"
+    "M_eps and M_nu are positive definite and no loop of magnetic wall carries a curl-free field; so M x "
+    "= 0 and the closing equation leave only an a outside the conductors, on which C' M_nu C is definite"
 )
 
 
@@ -28,8 +28,9 @@ def _build(setup: Setup, gauss: bool) -> Structure:
     phi = form.phi
     if form.loops.shape[1]:
         raise InputError(
-            "boundaries: the model has a hole that is lined with magnetic walls, where Darwin's model leaves the field "
-            'undetermined. Make those walls "insulating" or "electric", fill the hole, or use "a-phi".'
+            "boundaries: the model has a hole that is lined with magnetic walls, where Darwin's model "
+            'leaves the field undetermined. Make those walls "insulating" or "electric", fill the hole, '
+            'or use "a-phi".'
         )
     P = form.basis(phi.G)
     a = builder.unknown("a", P.shape[1], POTENTIAL)

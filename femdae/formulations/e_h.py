@@ -22,7 +22,7 @@ def _build(setup: Setup) -> Structure:
     edges, faces = complex.edges, complex.faces
     free_edges, free_faces = ~edges.on(setup.wall), ~faces.on(setup.wall)
     P, Q, M_nu = selection(edges.size, free_edges), selection(faces.size, free_faces), setup.nu.matrix(faces)
-    # The paper's h = M_nu b would bring the inverse of M_nu into M. Unless that is diagonal, b stays the unknown.
+    # The paper's h = M_nu b brings the inverse of M_nu into M. Unless that is diagonal, b is the unknown.
     diagonal = M_nu.count_nonzero() == faces.size
     e = P @ builder.unknown("e", P.shape[1], "electric voltage along the edges (V)")
     name, meaning = (
@@ -51,9 +51,11 @@ def _build(setup: Setup) -> Structure:
     return Structure(
         Layout(eliminate=(builder.mask(name),)),
         theorem=Theorem(0, "M_eps and M_nu are positive definite", P.shape[1] + Q.shape[1]),
-        no_steady_state='"e-h" has no static or steady solution to compute. Solve it in time from zero or at a frequency '
-        'above 0, or use "a-phi", which is stable down to DC.',
-        singular_cause='the step is too long, or the frequency too low, for "e-h"; "a-phi" is stable down to DC',
+        no_steady_state=(
+            '"e-h" has no static or steady solution to compute. Solve it in time from zero or at a frequency '
+            'above 0, or use "a-phi", which is stable down to DC.'
+        ),
+        singular_cause='the step is too long, or the frequency too low, for "e-h"; "a-phi" has no such limit',
         staggered=builder.mask(name),
         kernel=partial(_grid_kernel, mesh, free_edges, free_faces) if on_grid else None,
     )

@@ -105,9 +105,10 @@ def wall_pieces(setup: Setup) -> tuple[Array, int]:
             or (piece[setup.electrodes[name].node] != own).any()
         ):
             raise InputError(
-                f"ports.{name}: the electrode is cut off from ground and the other electrodes by magnetic walls "
-                "(every outer surface that is not named is magnetic) or lies inside the mesh, so no net current could "
-                'reach it. Make the walls between them "insulating" under [boundaries], or use the formulation "eqs".'
+                f"ports.{name}: the electrode is cut off from ground and the other electrodes by magnetic "
+                "walls (every outer surface that is not named is magnetic) or lies inside the mesh, so no "
+                'net current could reach it. Make the walls between them "insulating" under [boundaries], '
+                'or use the formulation "eqs".'
             )
     if driven:
         return piece, next(iter(driven.values()))
@@ -135,7 +136,8 @@ def walled_potential(setup: Setup) -> tuple[ScalarPotential, Potentials]:
     complex, topology = setup.complex, setup.complex.topology
     if components(topology.node_count, topology.edges).max():
         raise InputError(
-            "The mesh is in several separate parts, which this formulation cannot couple. Mesh the space between them."
+            "The mesh is in several separate parts, which this formulation cannot couple. Mesh the space "
+            "between them."
         )
     piece, reference = wall_pieces(setup)
     home, ground = piece == reference, on_piece(setup, setup.electric, piece == reference)
@@ -150,7 +152,8 @@ def walled_potential(setup: Setup) -> tuple[ScalarPotential, Potentials]:
     if floating and setup.electrodes:
         place = setup.model.mesh.place(floating[0].node.argmax())
         warn(
-            f"The electric wall at {place} is not joined to the ports' ground by electric or insulating walls, so it floats."
+            f"The electric wall at {place} is not joined to the ports' ground by electric or insulating "
+            "walls, so it floats."
         )
     others = [on_piece(setup, setup.wall, piece == k) for k in np.unique(piece[setup.wall.node & ~home])]
     fixed = on_piece(setup, setup.wall, home)._replace(node=home)

@@ -8,7 +8,10 @@ from femdae.formulations.setup import Formulation, Setup
 from femdae.linalg.layout import Layout
 from femdae.model.ports import Electrode
 
-_DEFINITE = "the permittivity is positive definite and a potential is fixed in every part of the mesh, so L_eps is regular"
+_DEFINITE = (
+    "the permittivity is positive definite and a potential is fixed in every part of the mesh, so L_eps "
+    "is regular"
+)
 _CAUSE = (
     "a part of the model is tied to no ground or voltage, or a nonlinear law does not grow with the field"
 )

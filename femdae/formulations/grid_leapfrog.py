@@ -137,7 +137,8 @@ class GridStepper:
             ],
             format="csr",
         )
-        terms: list[Any] = [term for terms in signals.sums[2:] for term in terms]
+        others: Any = signals.sums[2:]
+        terms = [term for terms in others for term in terms]
         matrices = [signals.linear.of_state, *(term.argument.of_state for term in terms)]
         watched = np.unique(
             np.concatenate(
@@ -152,8 +153,8 @@ class GridStepper:
 
         sums = [
             tuple(Quadratic(t.argument.mapped(narrowed), t.weight) for t in terms if t.weight.nnz)
-            for terms in signals.sums[2:]
-        ]  # type: ignore[union-attr]
+            for terms in others
+        ]
         self._signals = replace(signals, sums=((), (), *sums), linear=signals.linear.mapped(narrowed))
         self._watched_e = self._at_e[watched[watched < count]]
         self._watched_h = self._at_h[watched[(watched >= count) & (watched < parts.equations.size)] - count]

@@ -66,7 +66,8 @@ def port_matrices(
     for name, material in model.materials.items():
         if nonlinear_keys(material):
             raise InputError(
-                f"materials.{name} is nonlinear, so the ports have no fixed matrices. Give it constant values."
+                f"materials.{name} is nonlinear, so the ports have no fixed matrices. Give it constant "
+                "values."
             )
     if not electrodes or any(isinstance(port, Lumped) for port in model.ports.values()):
         raise InputError(
@@ -75,7 +76,8 @@ def port_matrices(
     if not {"induction", "displacement"} & set(chosen.neglects):
         if any(electrodes) and not all(electrodes):
             raise InputError(
-                'ports: electrodes and coils share no matrix. Use "eqs" for the one kind and "a-star" for the other.'
+                'ports: electrodes and coils share no matrix. Use "eqs" for the one kind and "a-star" for '
+                "the other."
             )
         chosen, gauge = checked_formulation(formulation := "eqs" if all(electrodes) else "a-star", None)
     electric = "induction" in chosen.neglects

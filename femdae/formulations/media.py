@@ -32,7 +32,8 @@ class Medium:
             across = {"planar": 2, "axisymmetric": 1}.get(model.mesh.symmetry or "")
             if across is not None and np.delete(tensors[k, across], across).any():
                 raise InputError(
-                    f"materials.{name}: the tensor couples directions in and across the plane, which needs a 3D model."
+                    f"materials.{name}: the tensor couples directions in and across the plane, which needs "
+                    "a 3D model."
                 )
         return Medium(tensors, model.cell_material, laws)
 
@@ -59,7 +60,9 @@ class Medium:
 
     def matrix(self, space: Space) -> Sparse:
         """Of the linear materials."""
-        return space.mass(np.flatnonzero(self.tensors.any(axis=(1, 2))[self.which]), self.tensors, self.which)
+        return space.mass(
+            np.flatnonzero(np.abs(self.tensors).sum(axis=(1, 2))[self.which]), self.tensors, self.which
+        )
 
     def apply(self, field: Array, cells: Array) -> Array:
         """To one vector in each of these cells."""

@@ -67,7 +67,7 @@ class PotentialForm:
         setup.show_flux(b)
 
     def lorenz_terms(self) -> tuple[Callable[[Expr], Expr], Expr]:
-        """The map L_eps M_N, and G' (M_sigma G φ + M_eps G φ'). M_N is diagonal: 1 / (mu eps^2 V) at a node."""
+        """The map L_eps M_N, and G' (M_sigma G φ + M_eps G φ'). M_N is diagonal: 1 / (mu eps^2 V)."""
         setup, nodes, G_0 = self._setup, self._setup.complex.nodes, self.G_0
         sizes = setup.eps.material_sizes[:-1] ** 2 / setup.nu.material_sizes[:-1]
         volumes = nodes.mass(np.arange(setup.model.mesh.cell_count), sizes[:, None, None], setup.eps.which)
@@ -88,8 +88,9 @@ class PotentialForm:
             or "current" in map(setup.drives.kind, setup.electrodes)
         ):
             warn(
-                "This formulation takes the charges as given, and none were: they count as zero. That is wrong wherever "
-                'charge gathers, as on the surface of a conductor. "a-phi" and "darwin" find the charges.'
+                "This formulation takes the charges as given, and none were: they count as zero. That is "
+                'wrong wherever charge gathers, as on the surface of a conductor. "a-phi" and "darwin" '
+                "find the charges."
             )
         return Expr(size)
 

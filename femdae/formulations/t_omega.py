@@ -31,7 +31,8 @@ def _build(setup: Setup) -> Structure:
         or (complex.topology.cells_per_facet[model.wall_facets("electric")] > 1).any()
     ):
         raise InputError(
-            'boundaries: H jumps across an electric wall inside the mesh, which "t-omega" cannot describe. Use "a-star".'
+            'boundaries: H jumps across an electric wall inside the mesh, which "t-omega" cannot '
+            'describe. Use "a-star".'
         )
     space = WalledEdges(complex, complex.closure(model.wall_facets("magnetic")))
     kernel, rho, mu = space.kernel(), setup.sigma.inverse(), setup.nu.inverse()
@@ -98,7 +99,7 @@ def _report(setup: Setup, name: str, flux: Expr, drop: Expr) -> None:
 def _solid_fields(
     setup: Setup, space: WalledEdges, inner: Sparse, cuts: Sparse, M_rho: Sparse
 ) -> tuple[Sparse, dict[str, Array]]:
-    """The basis of T that carries no net current through any solid port, and each port's field of 1 A at DC."""
+    """The basis of T without net current through any solid port, and each port's field of 1 A at DC."""
     complex, names = setup.complex, list(setup.ports(Solid))
     ports: list[Sparse] = []
     for name in names:

@@ -20,8 +20,8 @@ def warn_outside_range(system: FieldSystem, omega: float) -> None:
     setup = Setup(system.model, Complex(system.model.mesh, 1))
     for doubt, better in _doubts(setup, neglects, omega):
         warn(
-            f"{system.formulation!r} may be outside its range: the sources reach about {omega / (2 * np.pi):.3g} Hz, "
-            f"where {doubt}. Check the result with {better}."
+            f"{system.formulation!r} may be outside its range: the sources reach about "
+            f"{omega / (2 * np.pi):.3g} Hz, where {doubt}. Check the result with {better}."
         )
         return
 
@@ -49,7 +49,8 @@ def _doubts(setup: Setup, neglects: tuple[str, ...], omega: float) -> list[tuple
         if "displacement" in neglects and omega * eps[k] > _RATIO * sigma[k]:
             doubts.append(
                 (
-                    f"the displacement current in {name!r} is {omega * eps[k] / sigma[k]:.2g} of its conduction current",
+                    f"the displacement current in {name!r} is {omega * eps[k] / sigma[k]:.2g} of its "
+                    "conduction current",
                     '"darwin"',
                 )
             )

@@ -1,6 +1,6 @@
 """One equilibrated factorisation, by the best back end at hand."""
 
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,8 +14,8 @@ from femdae.linalg.scaling import classify, equilibrate, scaled
 
 
 class Backend(Protocol):
-    name: ClassVar[str]
-    install: ClassVar[str]
+    name: str
+    install: str
     kind: str
 
     @staticmethod
@@ -33,7 +33,7 @@ class Backend(Protocol):
     def solve(self, b: Array) -> Array: ...
 
 
-BACKENDS: dict[str, type[Backend]] = {backend.name: backend for backend in (Pardiso, Rslab, SuperLU)}
+BACKENDS: dict[str, type[Backend]] = {"pardiso": Pardiso, "rslab": Rslab, "superlu": SuperLU}
 
 
 def resolve_backend(name: str) -> str:
@@ -52,7 +52,10 @@ def resolve_backend(name: str) -> str:
 
 
 class Direct:
-    """With `previous`, the symbolic factorisation is taken over where the pattern allows, and `previous` is spent."""
+    """Takes over the symbolic factorisation of `previous` where the pattern allows, which spends it."""
+
+    _indices: Array
+    _starts: Array
 
     iterative = False
 

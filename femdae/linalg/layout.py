@@ -22,11 +22,10 @@ class Layout:
     border: Array | None = None  # a few unknowns with dense or unsymmetric coupling: ports and circuits
     split: Array | None = None  # the matrix may be block triangular between these and the others
     semidefinite: bool = False  # symmetric and singular, with right-hand sides in the range
-    permute: bool = (
-        False  # search for large pivots even if the diagonal is full: safer, but it can fill in far more
-    )
+    # Search for large pivots even if the diagonal is full: safer, but it can fill in far more.
+    permute: bool = False
     edges: Edges | None = (
-        None  # the unknowns before the border are the lowest-order edges of a curl-curl matrix
+        None  # the unknowns before the border are the edges of a first-order curl-curl matrix
     )
     nodal: Array | None = None  # these unknowns' block is like a Laplacian
     ranks: Ranks = ALONE  # the matrix is the sum of what these processes hold

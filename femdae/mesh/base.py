@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femdae.arrays import Array
 from femdae.errors import InputError, unknown
@@ -87,7 +88,7 @@ class Domain(ABC):
         """The facets of one or more surfaces, each given by name or number."""
         return _members(self.surfaces, names, "surface", where)
 
-    def place(self, nodes: Array) -> str:
+    def place(self, nodes: ArrayLike) -> str:
         """The centre of these nodes in the mesh's unit, for messages."""
         centre = self.node_points()[np.ravel(nodes)].mean(axis=0) / self.scale
         return f"({', '.join(f'{x:.6g}' for x in centre)}) {self.unit}"

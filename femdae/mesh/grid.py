@@ -166,8 +166,9 @@ class Grid(Domain):
             missed = np.abs(line[index[..., k]] - corners[..., k]) > 1e-4 * np.diff(line).min()
             if missed.any():
                 raise InputError(
-                    f"{where}: {'xyz'[k]} = {corners[..., k][missed][0]:.10g} lies on no grid plane; the nearest is "
-                    f"{line[index[..., k]][missed][0]:.10g}. Add it to mesh.{'xyz'[k]}, or move the box."
+                    f"{where}: {'xyz'[k]} = {corners[..., k][missed][0]:.10g} lies on no grid plane; the "
+                    f"nearest is {line[index[..., k]][missed][0]:.10g}. Add it to mesh.{'xyz'[k]}, or move "
+                    "the box."
                 )
         return index
 

@@ -28,7 +28,8 @@ class Complex:
         if isinstance(mesh, Grid):
             if order == 2:
                 raise InputError(
-                    "problem.order: finite integration on a grid is of order 1. Refine the grid, or use tetrahedra."
+                    "problem.order: finite integration on a grid is of order 1. Refine the grid, or use "
+                    "tetrahedra."
                 )
             shape: Shape = Bricks(mesh)
         else:
@@ -97,7 +98,7 @@ class Complex:
 
 
 class TransverseComplex(Complex):
-    """Currents across a two-dimensional mesh: A_z or A_theta in Lagrange elements takes the place of the edges.
+    """Currents across a 2D mesh: A_z or A_theta in Lagrange elements takes the place of the edges.
 
     Its curl is no field of a standard space in axisymmetry, so the faces' basis is the curl of that basis.
 

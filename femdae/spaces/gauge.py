@@ -76,7 +76,7 @@ class WalledEdges:
         return abs(self.P).T @ self.complex.edges.on(closure) > 0
 
     def gradient(self) -> tuple[Sparse, Array]:
-        """At first order: the unknowns of each hat's gradient, and of the three uniform fields off the walls."""
+        """At first order: each hat's gradient, and the three uniform fields off the walls."""
         on_wall, loose, parents = self._walls
         G, count = self.complex.topology.G[~on_wall], len(self.piece)
         from_parent = sp.diags_array(1.0 * (parents >= 0)) @ selection(count, parents.clip(0)).T
@@ -189,8 +189,8 @@ class TransverseEdges:
         self._open = np.setdiff1d(self.piece, self.piece[wall.node])  # parts where a constant can be added
         if len(self._open) and complex.mesh.symmetry == "axisymmetric":
             raise InputError(
-                "boundaries: nothing fixes the flux through the hole of this model, which reaches neither the axis "
-                'nor an electric wall. Mesh it up to r = 0, or make a boundary "electric".'
+                "boundaries: nothing fixes the flux through the hole of this model, which reaches neither "
+                'the axis nor an electric wall. Mesh it up to r = 0, or make a boundary "electric".'
             )
         self.P = self.C = complex.tied[:, ~complex.edges.on(wall)[: complex.tied.shape[1]]]
         self.size = self.P.shape[1]

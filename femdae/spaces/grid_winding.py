@@ -15,7 +15,7 @@ def frame_winding(grid: Grid, cells: Array, axis: Array) -> tuple[Array, Array] 
 
     k = int(np.abs(axis).argmax())
     filled = np.moveaxis(mask_of(grid.cell_count, cells).reshape(grid.shape), k, 2)
-    outline, layers = filled.any(axis=2), filled.any(axis=(0, 1))
+    outline, layers = filled.max(axis=2), filled.max(axis=(0, 1))
     opening = binary_fill_holes(outline) & ~outline
     if not opening.any() or not np.array_equal(filled, outline[:, :, None] & layers):
         return None

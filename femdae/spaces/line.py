@@ -21,7 +21,7 @@ def line_integrals(complex: Complex, ends: Array) -> Array:
     sides = np.hstack(
         [sides, mesh.node_points() <= np.maximum(start, end) + _SLACK * np.abs(end - start).max()]
     )
-    cells = np.flatnonzero(sides[complex.topology.cells].any(axis=1).all(axis=1))
+    cells = np.flatnonzero(sides[complex.topology.cells].max(axis=1).min(axis=1))
     origins, jacobians = shape.affine(cells)
     first, last = (np.linalg.solve(jacobians, (point - origins)[..., None])[..., 0] for point in (start, end))
     margins, slopes = shape.margins(first), shape.margins(last) - shape.margins(first)

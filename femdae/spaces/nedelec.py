@@ -30,7 +30,8 @@ class _Hierarchical(ElementHcurl):
         cells = mapping.mesh.t[: self.refdom.nnodes, slice(None) if tind is None else tind]
         if (np.diff(cells, axis=0) < 0).any():
             raise InputError(
-                "This element needs the vertices of each cell in ascending order: pass sort_t=True to the mesh."
+                "This element needs the vertices of each cell in ascending order: pass sort_t=True to the "
+                "mesh."
             )
         return np.ones(cells.shape[1], dtype=np.int32)
 

@@ -31,7 +31,7 @@ class Shape(Protocol):
         """Origins and Jacobians of the cells, taken as straight."""
 
     def map(self, cells: Array, X: Array) -> tuple[Array, Array]:
-        """Positions (cell, point, x) and Jacobians (cell, point, x, X); one Jacobian a cell if it is constant."""
+        """Positions (cell, point, x) and Jacobians (cell, point, x, X); one a cell if they are constant."""
 
     def margins(self, X: Array) -> Array:
         """Linear functions of the last axis of X, all of them positive inside the cell."""

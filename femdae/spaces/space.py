@@ -41,7 +41,7 @@ class Closure(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The geometry at points of cells, as arrays (cell, point, ...). A point axis of length 1 means constant."""
+    """The geometry at points of cells, as arrays (cell, point, ...). A single point means constant."""
 
     positions: Array
     jacobians: Array
@@ -175,7 +175,7 @@ class Points:
         return np.bincount(self.dofs.ravel(), local.ravel(), minlength=self.size)
 
     def entries(self, tensors: Array, trial: "Points | None" = None) -> tuple[Array, Array, Array]:
-        """Values, rows and columns of the local matrices: the geometry of each cell times one reference tensor."""
+        """Values, rows and columns of the local matrices: each cell's geometry times a reference tensor."""
         trial = trial or self
         geometry = (
             self.transforms.swapaxes(2, 3) @ (tensors @ trial.transforms) * self._density[..., None, None]

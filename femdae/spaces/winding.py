@@ -16,7 +16,7 @@ from femdae.spaces.space import Space
 
 
 class Route(NamedTuple):
-    """The cells of a coil, and the way that its current takes: about an axis, or between two sets of facets."""
+    """The cells of a coil, and its current's way: about an axis, or between two sets of facets."""
 
     cells: Array
     axis: Array | None = None
@@ -158,13 +158,14 @@ def _loop(complex: Complex, cells: Array) -> Array:
     loops = Sweep(topology.C[inside.face], inside.edge & ~tree).loops
     if not loops.shape[1]:
         raise InputError(
-            "the region is not a closed ring, so no current can circle in it. If the coil is cut by a plane of "
-            "symmetry or has leads, name its two end surfaces as terminals instead of giving an axis."
+            "the region is not a closed ring, so no current can circle in it. If the coil is cut by a "
+            "plane of symmetry or has leads, name its two end surfaces as terminals instead of giving an "
+            "axis."
         )
     if loops.shape[1] > 1:
         raise InputError(
-            f"the region has {loops.shape[1]} holes, so an axis does not tell the current's way. Cut the model "
-            "by a plane of symmetry and give terminals, or make each ring a port of its own."
+            f"the region has {loops.shape[1]} holes, so an axis does not tell the current's way. Cut the "
+            "model by a plane of symmetry and give terminals, or make each ring a port of its own."
         )
     return loops.toarray()[:, 0].astype(float)
 
@@ -194,10 +195,12 @@ def _check_terminals(complex: Complex, cells: Array, terminals: tuple[Array, Arr
         for facet in facets[sides[facets] != 1][:1]:
             place = complex.mesh.place(topology.faces[facet])
             raise InputError(
-                f"the {which} terminal is not on the region's boundary at {place}. Name the coil's end surface alone."
+                f"the {which} terminal is not on the region's boundary at {place}. Name the coil's end "
+                "surface alone."
             )
         touching = mask_of(len(sides), facets)[topology.cell_faces[cells]].any(axis=1)
         if len(np.unique(labels[touching])) < count:
             raise InputError(
-                f"a piece of the region does not reach the {which} terminal, so no current can pass through it."
+                f"a piece of the region does not reach the {which} terminal, so no current can pass "
+                "through it."
             )

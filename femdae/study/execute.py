@@ -12,7 +12,7 @@ import numpy as np
 from femdae import limits
 from femdae.dae.signals import Sample, State
 from femdae.dae.system import DAE
-from femdae.dae.tasks import Task
+from femdae.dae.task import Task
 from femdae.errors import InputError, SolverError
 from femdae.formulations.discretize import FieldSystem
 from femdae.formulations.validity import warn_outside_range
@@ -57,7 +57,8 @@ def execute(
             for k, sample in enumerate(_shown(task, progress, stack)):
                 if not np.isfinite(sample.signals).all():
                     raise SolverError(
-                        f"At {task.axis} = {sample.at:g} the signals are no longer finite: the system blows up."
+                        f"At {task.axis} = {sample.at:g} the signals are no longer finite: the system "
+                        "blows up."
                     )
                 seconds["solve"] += -clock + (clock := time.perf_counter())
                 axis[k % rows], values[k % rows], done = sample.at, sample.signals, k + 1

@@ -34,7 +34,7 @@ class Painter:
             orders = [straight, [1, 0, *straight[2:]]]
             if self._quadratic:
                 kind += "6" if mesh.dim == 2 else "10"
-                pairs = list(combinations(straight, 2))
+                pairs: list[tuple[int, ...]] = list(combinations(straight, 2))
                 middles = points[topology.edges].mean(axis=1) if mesh.midpoints is None else mesh.midpoints
                 cells, points = (
                     np.hstack([cells, len(points) + topology.cell_edges]),

@@ -111,7 +111,9 @@ class Result:
         """Write the output folder, as `femdae run` does."""
         painter = self._painter if self._frames else None
         record = self.record | {"seconds": dict(self.record["seconds"])}
-        with ResultWriter(folder, self._columns.headers, record, painter and painter.canvas, plots) as writer:
+        with ResultWriter(
+            folder, self._columns.headers, record, painter.canvas if painter else None, plots
+        ) as writer:
             for row in self._rows():
                 writer.row(row)
             for state in self._frames if painter else ():

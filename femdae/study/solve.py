@@ -4,8 +4,10 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from femdae.dae.sweep import Sweep
 from femdae.dae.system import DAE, checked_system
-from femdae.dae.tasks import Sweep, Task, Transient
+from femdae.dae.task import Task
+from femdae.dae.transient import Transient
 from femdae.study.execute import execute
 from femdae.study.result import Result
 

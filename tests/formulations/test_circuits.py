@@ -124,9 +124,15 @@ def test_every_type_of_port_is_its_impedance_in_a_circuit(model, formulation, fr
     ],
 )
 def test_ngspice_gives_the_same_waveforms_with_the_extracted_inductance(tmp_path, source):
-    netlist = f"V1 in 0 {source}\nR1 in a 10\nD1 b c fast\nC1 c 0 0.47uF\nR2 c 0 200\nL1 b 0 2m\nR3 b 0 500\n.model fast D(IS=1e-12 N=1.3)\n"
+    netlist = (
+        f"V1 in 0 {source}\nR1 in a 10\nD1 b c fast\nC1 c 0 0.47uF\nR2 c 0 200\nL1 b 0 2m\nR3 b 0 "
+        "500\n.model fast D(IS=1e-12 N=1.3)\n"
+    )
     model, L = air_coil(netlist + "X1 a b coil")
-    deck = f"* twin\n{netlist}L9 a w {L:.17g}\nR9 w b 2\n.options reltol=1e-7\n.control\ntran 10n 200u 0 10n\nwrdata out.txt v(c) v(b) i(V1)\nquit\n.endc\n.end\n"
+    deck = (
+        f"* twin\n{netlist}L9 a w {L:.17g}\nR9 w b 2\n.options reltol=1e-7\n.control\ntran 10n 200u 0 "
+        "10n\nwrdata out.txt v(c) v(b) i(V1)\nquit\n.endc\n.end\n"
+    )
     (tmp_path / "twin.cir").write_text(deck)
     subprocess.run(["ngspice", "-b", "twin.cir"], cwd=tmp_path, check=True, capture_output=True)
     theirs = np.loadtxt(tmp_path / "out.txt")

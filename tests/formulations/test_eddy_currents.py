@@ -427,3 +427,11 @@ def test_the_loss_in_a_poor_conductor_is_proportional_to_its_conductivity(gauge,
     ]
     good, poor = (fd.sweep(system, 50).signals["loss"][0] for system in systems)
     assert 1e10 * poor == pytest.approx(good, rel=1e-8, abs=0)
+
+
+def test_without_a_gauge_a_poor_conductor_is_refused():
+    model = inductor(
+        port=fd.Stranded("coil", turns=1, axis=[0, 0, 1], current=1), core=fd.Material(sigma=1e-7)
+    )
+    with pytest.raises(fd.InputError, match="tree-cotree"):
+        fd.sweep(fd.discretize(model, "a-star", gauge="none"), 50)

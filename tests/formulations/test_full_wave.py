@@ -248,7 +248,7 @@ def test_darwins_model_has_no_growing_mode(kind):
     system = fd.discretize(lossy_box(kind), "darwin")
     M, K = system.M.toarray(), system.K.toarray()
     scale = 1 / np.abs(1e9 * M + K).max(axis=1, keepdims=True)
-    # For a mode exp(s t), this is 1 / (1 - s h) with h = 1 ns: in the disc about 1/2 if s has no positive real part.
+    # For a mode exp(s t) that does not grow, 1 / (1 - s h) lies in the disc about 1/2. Here h = 1 ns.
     amplification = np.linalg.eigvals(np.linalg.solve(scale * (1e9 * M + K), scale * 1e9 * M))
     assert np.abs(amplification - 0.5).max() < 0.5 + 1e-7
 

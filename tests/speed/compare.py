@@ -113,7 +113,10 @@ def steps():
 
 def getdp():
     shutil.copy(HERE / "inductor_getdp.pro", folder)
-    solver = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type cholmod -pc_factor_mat_ordering_type external"
+    solver = (
+        "-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type cholmod "
+        "-pc_factor_mat_ordering_type external"
+    )
     command = ["getdp", "inductor_getdp.pro", "-msh", mesh(0.45), "-solve", "R", "-v", 2, *solver.split()]
     theirs = measure(command, lambda _: np.loadtxt(folder / "getdp_energy.txt")[:, 1])
     return report("100 steps", "GetDP", our_steps(), theirs, 0.3)
@@ -155,7 +158,7 @@ def sweep():
 
 
 def leapfrog():
-    """The time of a step is the difference between a long run and a short one. The answer is the resonance."""
+    """The steps are timed as a long run less a short one. The answer is the resonance."""
 
     def per_step(run):
         short, long = run(1000), run(11000)
@@ -192,7 +195,8 @@ def alone():
     short, long = our_steps(), our_steps(steps=10_000)
     full, bare = (femdae("inductor/case.toml", keys, "time (s)").seconds for keys in ({}, QUIET))
     print(
-        f"\n--help takes {start:.2f} s. Fields and plots add {full / bare - 1:.0%} to the inductor's {bare:.2f} s."
+        f"\n--help takes {start:.2f} s. Fields and plots add {full / bare - 1:.0%} to the inductor's "
+        f"{bare:.2f} s."
     )
     print(f"Peak memory is {short.megabytes:.0f} MB for 100 steps and {long.megabytes:.0f} MB for 10,000.")
     return start < 0.3 and full < 4 / 3 * bare and long.megabytes < 1.05 * short.megabytes

@@ -39,10 +39,10 @@ class Radau:
             b = np.outer(self._derivative.sum(axis=1) / h, charge).ravel()
             stages = pencil.at(self._derivative / h).solve(b, u, np.tile(last, (len(u), 1)))
         else:
-            stages = sum(
-                np.outer(column, pencil.at(shift / h).solve(shift / h * row.sum() * charge, row @ u)).real
-                for shift, column, row in self._modes
-            )
+            stages = np.zeros((len(u), len(last)))
+            for shift, column, row in self._modes:
+                mode = pencil.at(shift / h).solve(shift / h * row.sum() * charge, row @ u)
+                stages += np.outer(column, mode).real
         return State(t, stages[-1], np.einsum("s,sn", self._derivative[-1] / h, stages - last))
 
 

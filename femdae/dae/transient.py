@@ -1,80 +1,26 @@
-"""What can be asked of a system: its course in time, its response over frequency, or its steady state.
+"""A system's course in time."""
 
-A task checks its arguments when it is made, and does its work as its samples are drawn.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from femdae import limits
-from femdae.arrays import Array
 from femdae.dae.adaptive import adaptive_steps
 from femdae.dae.implicit import Pencil, Shifted, Work
 from femdae.dae.index import working_index
 from femdae.dae.initial import consistent_state
 from femdae.dae.leapfrog import Leapfrog
-from femdae.dae.reduction import MOST_INPUTS, Krylov, Reduced, Trial
+from femdae.dae.reduction import Krylov, Reduced
 from femdae.dae.signals import Sample, State
 from femdae.dae.steady import Steady
 from femdae.dae.stepping import IMPLICIT_METHODS, Timeline, fixed_steps
 from femdae.dae.system import Equations, checked_state
+from femdae.dae.task import LARGEST_SUBSPACE, Task
 from femdae.errors import InputError, unknown
-from femdae.linalg.direct import resolve_backend
 
 METHODS = (*IMPLICIT_METHODS, "leapfrog")
-_FEWEST_UNKNOWNS = 500  # below this, a reduced step is hardly cheaper than a plain one
-_LARGEST_SUBSPACE = 140
-
-
-class Task:
-    axis = "time (s)"
-    count = 1  # of samples
-
-    def __init__(self, equations: Equations, backend: str, reduction: str = "auto") -> None:
-        if reduction not in ("auto", "none"):
-            raise unknown("reduction", reduction, ("auto", "none"), "solver.reduction")
-        self.equations, self.work = equations, Work(resolve_backend(backend))
-        self.reduction: dict[str, Any] = {
-            "used": False,
-            "reason": "it is switched off" if reduction == "none" else "there is one solve",
-        }
-        self.settings: dict[str, Any] = {"solver": {"backend": backend, "reduction": reduction}}
-        self._may_reduce = reduction == "auto"
-
-    def samples(self) -> Iterator[Sample]:
-        equations = self.equations
-        yield equations.signals.sample(Steady(equations, self.work)(equations.inputs(0.0)))
-
-    def highest_omega(self) -> float:
-        return 0.0
-
-    def _worth_reducing(self, solves: float) -> int:
-        """The largest subspace to try, given the solves of the plain way; 0 if reduction cannot pay."""
-        if not self._may_reduce:
-            return 0
-        equations = self.equations
-        most = int(min(_LARGEST_SUBSPACE, solves / 2, equations.size / 4))
-        if equations.nonlinear:
-            reason = "the system is nonlinear"
-        elif equations.inputs.size > MOST_INPUTS:
-            reason = f"there are more than {MOST_INPUTS} inputs"
-        elif equations.size < _FEWEST_UNKNOWNS or most < 12 * equations.inputs.size:
-            reason = "the problem is too small for it to pay"
-        else:
-            return most
-        self.reduction["reason"] = reason
-        return 0
-
-    def _reduce(self, krylov: Krylov, trial: Trial, most: int, pointwise: bool) -> Reduced | None:
-        reduced = krylov.fit(trial, most, pointwise)
-        if reduced is None:
-            self.reduction["reason"] = f"no subspace of up to {most} vectors was accurate enough"
-        else:
-            self.reduction = {"used": True, "size": len(reduced.basis), "estimate": reduced.estimate}
-        return reduced
 
 
 class Transient(Task):
@@ -114,10 +60,9 @@ class Transient(Task):
         inputs, timeline = self.equations.inputs, self._timeline
         if inputs.size > 100:
             return 0.0
-        starts = np.unique(
-            np.append(
-                np.linspace(0, timeline.end - timeline.step, 500), timeline.corners[:500] - timeline.step / 2
-            ).clip(0, timeline.end - timeline.step)
+        last = timeline.end - timeline.step
+        starts = np.append(np.linspace(0, last, 500), timeline.corners[:500] - timeline.step / 2).clip(
+            0, last
         )
         before, after = (np.array([inputs(t) for t in times]) for times in (starts, starts + timeline.step))
         changes = np.abs(after - before).max(axis=0)
@@ -151,7 +96,7 @@ class Transient(Task):
         yield from map(equations.signals.sample, states)
 
     def reduced(self) -> Reduced | None:
-        return self._reduced(Pencil(self.equations, self.work), self.start(), _LARGEST_SUBSPACE)
+        return self._reduced(Pencil(self.equations, self.work), self.start(), LARGEST_SUBSPACE)
 
     def _reduced(self, pencil: Pencil, start: State, most: int) -> Reduced | None:
         # A short run shares the factorisation of implicit Euler, to fall back on. A long one needs far
@@ -198,104 +143,9 @@ class Transient(Task):
             )
             resting = np.array_equal(before, u)
         if resting and (self._index in (0, 1) or not equations.inputs.slope(0.0).any()):
-            return State(
-                0.0, z, np.zeros_like(z)
-            )  # with the rates from just before t = 0, as at every corner
+            # The rates are those from just before t = 0, as at every corner.
+            return State(0.0, z, np.zeros_like(z))
         return consistent_state(equations, z, 0.0, self.work, self._timeline.step)
-
-
-class Sweep(Task):
-    axis = "frequency (Hz)"
-
-    def __init__(
-        self,
-        equations: Equations,
-        frequencies: Sequence[float] | float,
-        backend: str = "auto",
-        reduction: str = "auto",
-    ) -> None:
-        super().__init__(equations, backend, reduction)
-        values = np.atleast_1d(frequencies)
-        if (
-            values.ndim != 1
-            or not values.size
-            or values.dtype.kind not in "fiu"
-            or not (np.isfinite(values) & (values >= 0)).all()
-        ):
-            raise InputError(
-                "frequency.values must be one or more finite frequencies in hertz, none negative."
-            )
-        limits.require(len(values), limits.FREQUENCIES, "frequencies", "Ask for fewer.")
-        if equations.nonlinear:
-            raise InputError(
-                f"The frequency domain needs a linear system, and {equations.nonlinear[0].law.name} is not. Solve in time."
-            )
-        self._frequencies, self.count = values.astype(float), len(values)
-        self._u = equations.inputs.phasors()
-
-    def highest_omega(self) -> float:
-        return float(2 * np.pi * self._frequencies.max())
-
-    def samples(self) -> Iterator[Sample]:
-        equations, reduced = self.equations, {}
-        for band in self._bands():
-            # A complex factorisation costs about as much as a hundred real solves.
-            if (most := self._worth_reducing(100 * (len(band) - 2))) and (small := self._reduced(band, most)):
-                reduced |= dict.fromkeys(band, small)
-        if reduced:
-            parts = set(reduced.values())
-            self.reduction = {
-                "used": True,
-                "size": sum(len(part.basis) for part in parts),
-                "estimate": max(part.estimate for part in parts),
-                "frequencies": len(reduced),
-            }
-        for frequency in self._frequencies:
-            if not frequency:
-                steady = Steady(equations, self.work)
-                z = steady(self._u.real).z + 1j * steady(self._u.imag).z
-                yield equations.signals.sample(State(0.0, z, 0 * z))
-            elif small := reduced.get(frequency):
-                yield small.sample(self._phasor(small.equations, frequency, Work()))
-            else:
-                yield equations.signals.sample(self._phasor(equations, frequency, self.work))
-
-    def reduced(self) -> Reduced | None:
-        """One subspace for all frequencies. Where they span more than a band, its ends are checked directly."""
-        bands = self._bands()
-        if not bands:
-            raise InputError("Reduction needs a frequency above 0.")
-        reduced = self._reduced(np.concatenate(bands), _LARGEST_SUBSPACE)
-        for frequency in (bands[0][0], bands[-1][-1]) if reduced and len(bands) > 1 else ():
-            assert reduced is not None
-            exact = self._phasor(self.equations, frequency, self.work)
-            found = reduced.lift(self._phasor(reduced.equations, frequency, Work()))
-            if np.abs(found.z - exact.z).max() > 1e-7 * np.abs(exact.z).max():
-                self.reduction = {"used": False, "reason": f"rounding errors spoil it at {frequency:g} Hz"}
-                return None
-        return reduced
-
-    def _bands(self) -> list[Array]:
-        """Far from its shift, a subspace amplifies rounding errors that no residual shows."""
-        positive = np.unique(self._frequencies[self._frequencies > 0])
-        if not len(positive):
-            return []
-        decades = np.log10(positive / positive[0])
-        count = max(1, int(np.ceil(decades[-1] / 3 - 1e-9)))
-        band = np.minimum(count - 1, (decades * count / (decades[-1] or 1)).astype(int))
-        return [positive[band == k] for k in np.unique(band)]
-
-    def _reduced(self, band: Array, most: int) -> Reduced | None:
-        shift = float(2 * np.pi * np.sqrt(band[0] * band[-1]))
-        krylov = Krylov(self.equations, Shifted(self.equations, shift, self.work), shift, None)
-        return self._reduce(
-            krylov, lambda small: (self._phasor(small, f, Work()) for f in band), most, pointwise=True
-        )
-
-    def _phasor(self, equations: Equations, frequency: float, work: Work) -> State:
-        s = 2j * np.pi * frequency
-        z = Shifted(equations, s, work).solve(np.zeros(equations.size, dtype=complex), self._u)
-        return State(frequency, z, s * z)
 
 
 def check_time(
@@ -326,7 +176,8 @@ def check_time(
             )
     elif step is None:
         raise InputError(
-            "time.step is missing. With a tolerance, it is the spacing of the output rows. Only leapfrog finds its own."
+            "time.step is missing. With a tolerance, it is the spacing of the output rows. Only leapfrog "
+            "finds its own."
         )
     elif precision != "double":
         raise InputError('time.precision: "single" is for leapfrog on a grid. Use "double".')
@@ -337,15 +188,16 @@ def check_time(
 def _check_index(method: str, index: int | None) -> None:
     if index is not None and index > 2:
         raise InputError(
-            f"The system has index {index}, and the integrators are sound up to 2. Differentiate its constraints first."
+            f"The system has index {index}, and the integrators are sound up to 2. Differentiate its "
+            "constraints first."
         )
     if method in IMPLICIT_METHODS and IMPLICIT_METHODS[method].highest_index < (
         2 if index is None else index
     ):
         known = "may have index 2 (it is too large to tell)" if index is None else f"has index {index}"
         raise InputError(
-            f'time.method: "{method}" is unsound here. The system {known}, where its errors alternate and never '
-            'decay. Use "bdf2", which has the same order, or "radau".'
+            f'time.method: "{method}" is unsound here. The system {known}, where its errors alternate and '
+            'never decay. Use "bdf2", which has the same order, or "radau".'
         )
 
 
@@ -356,7 +208,7 @@ def _leapfrog_step(leapfrog: Leapfrog, end: float, step: float | None) -> float:
     if step > limit:
         shown = float(f"{0.9999 * limit:.5g}")
         raise InputError(
-            f"time.step: leapfrog is unstable with a step of {step:g} s. Its limit on this mesh is {shown:g} s. "
-            "Leave the step out to get a stable one, or use an implicit method."
+            f"time.step: leapfrog is unstable with a step of {step:g} s. Its limit on this mesh is "
+            f"{shown:g} s. Leave the step out to get a stable one, or use an implicit method."
         )
     return step

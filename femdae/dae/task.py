@@ -1,0 +1,66 @@
+"""What can be asked of a system. The plainest task is its steady state.
+
+A task checks its arguments when it is made, and does its work as its samples are drawn.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from femdae.dae.implicit import Work
+from femdae.dae.reduction import MOST_INPUTS, Krylov, Reduced, Trial
+from femdae.dae.signals import Sample
+from femdae.dae.steady import Steady
+from femdae.dae.system import Equations
+from femdae.errors import unknown
+from femdae.linalg.direct import resolve_backend
+
+_FEWEST_UNKNOWNS = 500  # below this, a reduced step is hardly cheaper than a plain one
+LARGEST_SUBSPACE = 140
+
+
+class Task:
+    axis = "time (s)"
+    count = 1  # of samples
+
+    def __init__(self, equations: Equations, backend: str, reduction: str = "auto") -> None:
+        if reduction not in ("auto", "none"):
+            raise unknown("reduction", reduction, ("auto", "none"), "solver.reduction")
+        self.equations, self.work = equations, Work(resolve_backend(backend))
+        self.reduction: dict[str, Any] = {
+            "used": False,
+            "reason": "it is switched off" if reduction == "none" else "there is one solve",
+        }
+        self.settings: dict[str, Any] = {"solver": {"backend": backend, "reduction": reduction}}
+        self._may_reduce = reduction == "auto"
+
+    def samples(self) -> Iterator[Sample]:
+        equations = self.equations
+        yield equations.signals.sample(Steady(equations, self.work)(equations.inputs(0.0)))
+
+    def highest_omega(self) -> float:
+        return 0.0
+
+    def _worth_reducing(self, solves: float) -> int:
+        """The largest subspace to try, given the solves of the plain way; 0 if reduction cannot pay."""
+        if not self._may_reduce:
+            return 0
+        equations = self.equations
+        most = int(min(LARGEST_SUBSPACE, solves / 2, equations.size / 4))
+        if equations.nonlinear:
+            reason = "the system is nonlinear"
+        elif equations.inputs.size > MOST_INPUTS:
+            reason = f"there are more than {MOST_INPUTS} inputs"
+        elif equations.size < _FEWEST_UNKNOWNS or most < 12 * equations.inputs.size:
+            reason = "the problem is too small for it to pay"
+        else:
+            return most
+        self.reduction["reason"] = reason
+        return 0
+
+    def _reduce(self, krylov: Krylov, trial: Trial, most: int, pointwise: bool) -> Reduced | None:
+        reduced = krylov.fit(trial, most, pointwise)
+        if reduced is None:
+            self.reduction["reason"] = f"no subspace of up to {most} vectors was accurate enough"
+        else:
+            self.reduction = {"used": True, "size": len(reduced.basis), "estimate": reduced.estimate}
+        return reduced
