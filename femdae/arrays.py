@@ -15,7 +15,18 @@ def selection(size: int, picked: Array) -> Sparse:
     """The columns of the identity that a mask or an array of indices picks."""
     rows = np.flatnonzero(picked) if picked.dtype == bool else picked
     ones = np.ones(len(rows), dtype=np.int64)
-    return sp.csr_array((ones, (rows, np.arange(len(rows)))), shape=(size, len(rows)))
+    entries = rows.astype(np.int32), np.arange(len(rows), dtype=np.int32)  # so products keep 32 bits
+    return sp.csr_array((ones, entries), shape=(size, len(rows)))
+
+
+def narrow(matrix: Sparse) -> Sparse:
+    """Rids a CSR matrix of its stored zeros, and gives it 32-bit indices where they suffice."""
+    matrix.eliminate_zeros()
+    if max(matrix.nnz, *matrix.shape) < 2**31:
+        matrix.indices, matrix.indptr = (
+            a.astype(np.int32, copy=False) for a in (matrix.indices, matrix.indptr)
+        )
+    return matrix
 
 
 def mask_of(size: int, indices: Any) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from femdae.arrays import Array, Sparse
+from femdae.arrays import Array, Sparse, narrow
 from femdae.dae.expression import Expr, multiply
 from femdae.dae.inputs import Input, Inputs
 from femdae.dae.signals import Linear, Quadratic, Signals, State, Summand
@@ -157,11 +157,7 @@ class Builder:
                     block = sp.csr_array((term.coefficient * block.data, columns, block.indptr), total.shape)
                     total = total + block if total.nnz else block
             parts.append(total)
-        matrix = sp.vstack(parts, format="csr") if len(parts) > 1 else parts[0].copy()
-        matrix.eliminate_zeros()
-        if max(matrix.nnz, width) < 2**31:
-            matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-        return matrix
+        return narrow(sp.vstack(parts, format="csr") if len(parts) > 1 else parts[0].copy())
 
     def _products(self, rows: list[Expr]) -> tuple[Product, ...]:
         starts = np.cumsum([0] + [expression.size for expression in rows]).tolist()

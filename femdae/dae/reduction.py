@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from femdae.arrays import Array, Sparse
+from femdae.arrays import Array
 from femdae.dae.implicit import Shifted
+from femdae.dae.projection import Projection
 from femdae.dae.signals import Sample, Signals, State
 from femdae.dae.structure import Structure
 from femdae.dae.system import Equations
@@ -60,6 +61,7 @@ class Krylov:
         ]
         self._columns: list[Array] = []  # of H
         self.width = len(self.basis)
+        self._projection = Projection(equations, self.basis)
 
     def fit(self, trial: Trial, most: int, pointwise: bool) -> Reduced | None:
         """Grow until the trial's residual and the change of its signals are small; None if `most` is too few.
@@ -73,7 +75,7 @@ class Krylov:
             try:
                 estimate, scale, states = self._try(trial, size, scale, pointwise)
                 if estimate <= RESIDUAL:
-                    signals = self._signals(size)
+                    signals = self._projection.signals(size)
                     if exhausted or self._settled(trial, size, signals, states, pointwise):
                         return Reduced(
                             replace(self._system(size), signals=signals), self.basis[:size], estimate
@@ -142,15 +144,6 @@ class Krylov:
             structure=Structure(),
             x0=starts[:, -1],
         )
-
-    def _signals(self, size: int) -> Signals:
-        n = self._equations.size
-
-        def lift(matrix: Sparse) -> Array:
-            on_unknowns = matrix[:, :n]
-            return np.column_stack([*(on_unknowns @ v for v in self.basis[:size]), matrix[:, n:].toarray()])
-
-        return self._equations.signals.projected(lift, size + len(self._no_inputs))
 
     def _grow(self, size: int) -> int:
         while len(self._columns) < min(size, len(self.basis)):

@@ -8,7 +8,7 @@ the discrete conservation laws hold between outputs, and no waveform needs a der
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -88,10 +88,6 @@ class Signals:
     def sample(self, state: State) -> Sample:
         return Sample(state.at, self(state), lambda: state)
 
-    @property
-    def linear_names(self) -> list[str]:
-        return list(self.units)[len(self.sums) :]
-
     def noise(self, size: State, values: Array) -> Array:
         """The rounding errors of the signals `values`, for a state and a rate of these magnitudes."""
         linear, sums = self._magnitudes
@@ -110,25 +106,3 @@ class Signals:
             for terms in self.sums
         ]
         return self.linear.mapped(abs), sums
-
-    def projected(self, lift: Callable[[Sparse], Array], size: int) -> "Signals":
-        """In a subspace of `size` entries of z. `lift` multiplies a matrix by the subspace's basis."""
-
-        def project(term: Any) -> Quadratic:
-            parts = (term.argument.of_state, term.argument.of_rate)
-            w = np.hstack([np.zeros((term.weight.shape[0], 0))] + [lift(part) for part in parts if part.size])
-            pick = np.eye(2 * size)[np.repeat([part.size > 0 for part in parts], size)]
-            return Quadratic(Linear(pick[:, :size], pick[:, size:]), w.T @ (term.weight @ w))
-
-        sums = tuple(tuple(map(project, terms)) for terms in self.sums)
-        if self.ranks.size > 1:  # small now, so every rank takes them whole
-            sums = tuple((self._gathered(terms, size),) for terms in sums)
-        return Signals(self.units, sums, self.linear.mapped(lambda matrix: self.ranks.sum(lift(matrix))))
-
-    def _gathered(self, terms: tuple[Quadratic, ...], size: int) -> Quadratic:
-        """One form in (z, z') for the terms of all ranks, which need not have equally many."""
-        weight, pick = np.zeros((2 * size, 2 * size)), np.eye(2 * size)
-        for term in terms:
-            both = np.hstack([term.argument.of_state, term.argument.of_rate])
-            weight += both.T @ term.weight @ both
-        return Quadratic(Linear(pick[:, :size], pick[:, size:]), self.ranks.sum(weight))

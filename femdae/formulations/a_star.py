@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse as sp
 
-from femdae.arrays import Array, Sparse, components, selection
+from femdae.arrays import Array, Sparse, components, narrow, selection
 from femdae.dae.expression import Expr, d
 from femdae.dae.inputs import Function, Input
 from femdae.dae.structure import Structure, Theorem
@@ -35,8 +35,7 @@ def _build(setup: Setup) -> Structure:
     # In a poor conductor, sigma lies below the rounding errors of the curl. Keep gradients clear of them.
     replaced, gradients = space.gradients_within(conducting & (gauge != "none"))
     on_edges = ~removed & ~replaced
-    kept = sp.hstack([selection(space.size, on_edges), 0 * gradients], format="csr")
-    kept.eliminate_zeros()
+    kept = narrow(sp.hstack([selection(space.size, on_edges), 0 * gradients], format="csr"))
     P, C = space.P @ sp.hstack([kept[:, : on_edges.sum()], gradients], format="csr"), space.C @ kept
     is_gradient = np.arange(P.shape[1]) >= on_edges.sum()
     a = builder.unknown(

@@ -1,6 +1,8 @@
 """Refuse a factorisation that would not fit, before it starts."""
 
 import contextlib
+import ctypes
+import sys
 from pathlib import Path
 
 import psutil
@@ -20,6 +22,9 @@ def available_bytes() -> int:
 
 
 def require_memory(needed: float, unknowns: int) -> None:
+    if needed > 1e8 and sys.platform == "linux":
+        # glibc keeps what assembly has freed, though the factor's one large block cannot use it.
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
     if needed > 1e7 and needed > (free := available_bytes()):
         raise SolverError(
             f"Factorising {unknowns:,} unknowns needs about {needed / 1e9:.2f} GB of memory, and "

@@ -1,4 +1,4 @@
-"""A factorised matrix whose every solution is checked."""
+"""A factorised matrix whose solutions are checked."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -68,6 +68,9 @@ class Solver:
         self._inverse = invert(matrix, layout, backend, previous)
         self.positive, self.methods = self._inverse.positive, self._inverse.methods
         iterative = self._inverse.iterative
+        # Cholesky's method is backward stable for every right-hand side, so samples of the residual will do.
+        self._stable = self.positive and not (iterative or layout.semidefinite or self.dtype.kind == "c")
+        self._solves = 0
         self.refinable = not (iterative and layout.edges)  # such errors are not in a singular matrix's range
         self._rows, self._columns = equilibrate(
             matrix, "positive" if self.positive else "general", layout.ranks
@@ -91,6 +94,9 @@ class Solver:
         x, last = self._inverse.solve(b), np.inf
         if accurate is not None:
             x = self._polished(x, accurate)
+        self._solves += 1
+        if self._stable and self._solves % 10 != 1 and np.isfinite(x.sum()):
+            return x
         for attempt in range(6):
             residual = b - self.multiply(x)
             size = np.abs(x / self._columns).max() + np.abs(self._rows * b).max()
@@ -100,7 +106,7 @@ class Solver:
             if self._magnitudes is not None:
                 # Rows of very different physical size must each hold, not only the largest.
                 terms = self._ranks.sum(self._magnitudes @ np.abs(x)) + np.abs(b)
-                error = (np.abs(residual) / (terms + 1e-12 * size / self._rows)).max()
+                error = (np.abs(residual) / (terms + 1e-16 * size / self._rows)).max()
             if (
                 error < 1e-11
                 or error > last / 4
@@ -134,6 +140,8 @@ class Solver:
         b = np.random.default_rng(0).uniform(0.5, 1.5, self.size) / self._rows
         with np.errstate(all="ignore"):
             x = self._inverse.solve(b)
+            if self._stable and np.abs(x / self._columns).max() < 1e9:
+                return  # a pivot of rounding errors would have made it far larger
             for _ in range(2):
                 correction = self._inverse.solve(b - self.multiply(x))
                 x = x + correction

@@ -88,11 +88,7 @@ class Mesh(Domain):
         points = np.atleast_2d(np.asarray(points, dtype=float))
         if points.size and points.shape[1:] != (self.dim,):
             raise InputError(f"A point in this mesh has {self.dim} coordinates, not {points.shape[-1]}.")
-        return self._locator.locate(points.reshape(-1, self.dim))
-
-    @cached_property
-    def _locator(self) -> Locator:
-        return Locator(*self.cell_geometry())
+        return Locator(*self.cell_geometry()).locate(points.reshape(-1, self.dim))
 
     def refined(self, times: int = 1) -> "Mesh":
         if isinstance(times, bool) or not isinstance(times, int | np.integer) or times < 0:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from femdae.arrays import Array, Sparse, components, mask_of, selection
+from femdae.arrays import Array, Sparse, components, mask_of, narrow, selection
 from femdae.errors import InputError
 from femdae.spaces.complex import Complex, TransverseComplex
 from femdae.spaces.homology import Sweep, spanning_forest
@@ -58,8 +58,7 @@ class WalledEdges:
         on_wall = sp.csr_array(sp.diags_array(wall.edge, dtype=np.int64) @ (topology.G @ potentials))
         on_wall.resize((complex.edges.size, len(loose)))
         parts = [selection(complex.edges.size, lowest), on_wall, selection(complex.edges.size, higher)]
-        self.P = sp.hstack(parts, format="csr")
-        self.P.eliminate_zeros()
+        self.P = narrow(sp.hstack(parts, format="csr"))
         self.size = self.P.shape[1]
         starts = np.where(parents < 0, self.piece[loose], self._vertex[parents])
         self._ends = np.vstack([self._vertex[edges[lowest]], np.column_stack([starts, self._vertex[loose]])])

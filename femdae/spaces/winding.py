@@ -124,13 +124,10 @@ def _uniform_flux(complex: Complex, route: Route, field: Array, backend: str) ->
         multipliers[free] = balance.solve(np.bincount(points.dofs.ravel(), fluxes.ravel())[free])
         fluxes -= np.einsum("cfg,cg->cf", ease, multipliers[points.dofs])
         density = np.einsum("cxf,cf->cx", integrals, fluxes) / volumes[:, None]
-        before, spread = (
-            spread,
-            float(np.cov(np.linalg.norm(density, axis=1), aweights=volumes, ddof=0)) ** 0.5,
-        )
-        if (
-            spread > 0.8 * before or spread < 2e-3
-        ):  # what is left is the mesh's doing, and evening it bends the wires
+        sizes, before = np.linalg.norm(density, axis=1), spread
+        spread = np.average((sizes - np.average(sizes, weights=volumes)) ** 2, weights=volumes) ** 0.5
+        # What is left then is the mesh's doing, and evening it out would bend the wires.
+        if spread > 0.8 * before or spread < 2e-3:
             break
     flux = np.zeros(len(topology.faces))
     flux[faces] = (

@@ -7,6 +7,7 @@ It needs Gmsh and Linux. The peers are NGSolve (pip install ngsolve mkl scipy, h
 """
 
 import argparse
+import compileall
 import json
 import os
 import shutil
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import time
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +24,7 @@ import numpy as np
 
 HERE = Path(__file__).resolve().parent
 CONVERGED_ENERGY = 2.0367e-5  # of the inductor, at step 25
+GRADED = ["4-8", "3-6", "2.5-6", "2.2-5", "2-5", "1.8-5", "1.8-4", "1.6-4", "1.6-3", "1.4-3", "1.2-3", "1-2"]
 QUIET = {"output.frames": 0, "output.plots": "false"}
 
 
@@ -71,6 +74,13 @@ def femdae(case, keys, *columns):
     return measure([sys.executable, "-m", "femdae", "run", case, "-o", "out", *sets], read)
 
 
+def variant(cut):
+    """The packaged case up to this table. The peers have no probes."""
+    text = (folder / "inductor/case.toml").read_text()
+    (folder / "inductor/variant.toml").write_text(text[: text.index(cut)])
+    return "inductor/variant.toml"
+
+
 def inductor_keys(size, order):
     return QUIET | {"mesh.file": mesh(size), "mesh.unit": "m", "problem.order": order}
 
@@ -78,7 +88,7 @@ def inductor_keys(size, order):
 @cache
 def our_steps(size=0.45, order=1, steps=100, reduction="auto"):
     keys = inductor_keys(size, order) | {"time.end": steps * 2e-5, "solver.reduction": reduction}
-    run = femdae("inductor/case.toml", keys, "magnetic_energy (J)")
+    run = femdae(variant("[probes]"), keys, "magnetic_energy (J)")
     return run._replace(answer=run.answer[1:, 0])
 
 
@@ -132,9 +142,9 @@ def accuracy():
     def best(run, orders):
         found = []
         for order in orders:
-            for size in (4, 3, 2.5, 2, 1.7, 1.5, 1.3, 1.1, 1):
+            for size in GRADED:
                 if abs(run(size, order).answer[24] / CONVERGED_ENERGY - 1) <= 2e-3:
-                    found.append((run(size, order), f"{size} mm, order {order}"))
+                    found.append((run(size, order), f"cells of {size} mm, order {order}"))
                     break
         return min(found, key=lambda pair: pair[0].seconds)
 
@@ -147,10 +157,8 @@ def accuracy():
 
 def sweep():
     frequencies = np.geomspace(10, 1e4, 100).tolist()
-    text = (folder / "inductor/case.toml").read_text()
-    (folder / "inductor/sweep.toml").write_text(text[: text.index("[time]")])
     keys = inductor_keys(0.7, 1) | {"ports.coil.current": 1, "frequency.values": frequencies}
-    ours = femdae("inductor/sweep.toml", keys, "coil.flux.re (Wb)", "coil.flux.im (Wb)")
+    ours = femdae(variant("[time]"), keys, "coil.flux.re (Wb)", "coil.flux.im (Wb)")
     theirs = ngsolve(0.7, 1, "frequencies", *frequencies)
     return report(
         "100 frequencies, 0.7 mm mesh", "NGSolve", ours._replace(answer=ours.answer.ravel()), theirs, 0.05
@@ -220,6 +228,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if unknown := set(options.works) - {work.__name__ for work in WORKS}:
         parser.error(f"no such work: {', '.join(unknown)}")
+    compileall.compile_dir(Path(find_spec("femdae").origin).parent, quiet=2)  # as an install does
     installed = {name: shutil.which(name) for name in ("getdp", "openEMS")} | {"": True}
     installed["ngsolve"] = not subprocess.run(
         [options.ngsolve, "-c", "import ngsolve"], capture_output=True
