@@ -30,9 +30,8 @@ class Locator:
             )
         low, high = np.minimum.reduce(hull), np.maximum.reduce(hull)
         self._rounding = 1e-9 * (high - low).max(axis=1) + 1e-14 * np.abs(low).max(axis=1)
-        self._slack = (
-            self._rounding[:, None] + _CURVED_SLACK * facet_bulges
-        )  # beyond the facet facing a corner
+        # Beyond the facet that faces each corner.
+        self._slack = self._rounding[:, None] + _CURVED_SLACK * facet_bulges
         margin = self._slack.max(axis=1, keepdims=True)
         self._tree = BoxTree(low - margin, high + margin)
 

@@ -36,9 +36,8 @@ def split_cells(shape: Shape, corners: Array, points: Array) -> tuple[Array, Arr
     # Some meshers write a prism or a triangle as a hexahedron or a quadrilateral with repeated nodes.
     nodes = np.column_stack([corners, np.full(len(corners), -1)])[parents[:, None], local]
     keep = _distinct(nodes)
-    keep |= (np.bincount(parents[keep], minlength=len(corners)) == 0)[
-        parents
-    ]  # left for the checks to refuse
+    # A cell that would vanish whole is left for the checks to refuse.
+    keep |= (np.bincount(parents[keep], minlength=len(corners)) == 0)[parents]
     return parents[keep], local[keep]
 
 

@@ -50,7 +50,7 @@ def measure(command, read):
             printed = output.read()
         if status:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{printed}")
-        if times[0] > 60:
+        if times[0] > 25:
             break
     return Run(float(np.median(times)), max(peaks), np.asarray(read(printed)))
 
@@ -74,13 +74,6 @@ def femdae(case, keys, *columns):
     return measure([sys.executable, "-m", "femdae", "run", case, "-o", "out", *sets], read)
 
 
-def variant(cut):
-    """The packaged case up to this table. The peers have no probes."""
-    text = (folder / "inductor/case.toml").read_text()
-    (folder / "inductor/variant.toml").write_text(text[: text.index(cut)])
-    return "inductor/variant.toml"
-
-
 def inductor_keys(size, order):
     return QUIET | {"mesh.file": mesh(size), "mesh.unit": "m", "problem.order": order}
 
@@ -88,7 +81,7 @@ def inductor_keys(size, order):
 @cache
 def our_steps(size=0.45, order=1, steps=100, reduction="auto"):
     keys = inductor_keys(size, order) | {"time.end": steps * 2e-5, "solver.reduction": reduction}
-    run = femdae(variant("[probes]"), keys, "magnetic_energy (J)")
+    run = femdae("inductor/case.toml", keys, "magnetic_energy (J)")
     return run._replace(answer=run.answer[1:, 0])
 
 
@@ -157,8 +150,10 @@ def accuracy():
 
 def sweep():
     frequencies = np.geomspace(10, 1e4, 100).tolist()
+    text = (folder / "inductor/case.toml").read_text()
+    (folder / "inductor/sweep.toml").write_text(text[: text.index("[time]")])
     keys = inductor_keys(0.7, 1) | {"ports.coil.current": 1, "frequency.values": frequencies}
-    ours = femdae(variant("[time]"), keys, "coil.flux.re (Wb)", "coil.flux.im (Wb)")
+    ours = femdae("inductor/sweep.toml", keys, "coil.flux.re (Wb)", "coil.flux.im (Wb)")
     theirs = ngsolve(0.7, 1, "frequencies", *frequencies)
     return report(
         "100 frequencies, 0.7 mm mesh", "NGSolve", ours._replace(answer=ours.answer.ravel()), theirs, 0.05
@@ -169,11 +164,11 @@ def leapfrog():
     """The steps are timed as a long run less a short one. The answer is the resonance."""
 
     def per_step(run):
-        short, long = run(1000), run(11000)
+        short, long = run(1000), run(6000)
         time, values = long.answer[long.answer[:, 0] > 4e-9].T
         spectrum = np.abs(np.fft.rfft(values * np.hanning(len(values)), 200 * len(values)))
         resonance = np.fft.rfftfreq(200 * len(values), np.diff(time).mean())[spectrum.argmax()]
-        return Run((long.seconds - short.seconds) / 10, long.megabytes, np.array([resonance]))
+        return Run((long.seconds - short.seconds) / 5, long.megabytes, np.array([resonance]))
 
     def open_ems(count):
         text = (
@@ -222,7 +217,7 @@ if __name__ == "__main__":
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("works", nargs="*", metavar="WORK", help=", ".join(work.__name__ for work in WORKS))
-    parser.add_argument("--repeat", type=int, default=3, help="runs of each under a minute, for the median")
+    parser.add_argument("--repeat", type=int, default=3, help="runs of each under 25 s, for the median")
     parser.add_argument("--ngsolve", default=sys.executable, metavar="PYTHON")
     parser.add_argument("--folder", type=Path, help="keeps the meshes for the next time")
     options = parser.parse_args()
