@@ -42,4 +42,4 @@ def _build(setup: Setup) -> Structure:
     )
 
 
-A_PHI_WAVES = Formulation(_build, (Electrode, Stranded, Solid, Lumped), takes_charge=True)
+A_PHI_WAVES = Formulation(_build, (Electrode, Stranded, Solid, Lumped), gauges=("lorenz",), takes_charge=True)

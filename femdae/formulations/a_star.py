@@ -28,6 +28,7 @@ _POTENTIAL = (
 
 def _build(setup: Setup) -> Structure:
     builder, complex, gauge = setup.builder, setup.complex, setup.gauge
+    M_nu = setup.begin_matrix(setup.nu, complex.faces)
     space = _edge_space(setup)
     conducting = space.touching(setup.conductor)
     kernel = space.kernel(conducting)  # the curl-free fields that no conductor feels: the gauge freedom
@@ -53,7 +54,11 @@ def _build(setup: Setup) -> Structure:
     _require_closed_currents([(name, coil.X) for name, coil in currents.stranded.items()], space, kernel)
     if currents.solid:
         _require_closed_currents(currents.solid, space, space.kernel(conducting & False))
-    ampere = C.T @ _field_strength(setup, C @ a) - (space.P @ kept).T @ currents.wound - P.T @ currents.other
+    ampere = (
+        C.T @ _field_strength(setup, C @ a, M_nu.result())
+        - (space.P @ kept).T @ currents.wound
+        - P.T @ currents.other
+    )
 
     if gauge in ("grad-div", "mixed") and kernel.local.shape[1]:
         divergence, M_N = _divergence(setup, space, kernel)
@@ -105,7 +110,7 @@ def _edge_space(setup: Setup) -> WalledEdges | TransverseEdges:
     return WalledEdges(setup.complex, setup.wall, setup.equipotential, setup.conductor)
 
 
-def _field_strength(setup: Setup, b: Expr) -> Expr:
+def _field_strength(setup: Setup, b: Expr, M_nu: Sparse) -> Expr:
     """The loads of H = nu (B - B_r). The energy counts from H = 0."""
     faces, nu = setup.complex.faces, setup.nu
     remanence = np.array(
@@ -114,7 +119,7 @@ def _field_strength(setup: Setup, b: Expr) -> Expr:
     )
     if not remanence.any():
         setup.show_flux(b)
-        return setup.response(nu, faces, b, "magnetic_energy")
+        return setup.response(nu, faces, b, "magnetic_energy", M_nu)
     for name, vector in zip(setup.model.materials, remanence, strict=False):
         if np.delete(vector, setup.complex.face_components).any():
             order = "(r, theta, z)" if setup.model.mesh.symmetry == "axisymmetric" else "(x, y, z)"
@@ -140,7 +145,7 @@ def _field_strength(setup: Setup, b: Expr) -> Expr:
         sp.csr_array(sp.block_array([[None, -load], [-load.T, corner]], format="coo")),
     )
     setup.show_flux(b, (remanence, on))
-    return setup.response(nu, faces, b, "magnetic_energy") - load @ on
+    return setup.response(nu, faces, b, "magnetic_energy", M_nu) - load @ on
 
 
 def _contact_fields(setup: Setup) -> dict[str, Array]:

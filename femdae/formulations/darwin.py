@@ -63,7 +63,9 @@ def _rank(setup: Setup, form: PotentialForm, gauss: bool) -> int:
     return seen + (1 + gauss) * size - basis.constant_along(complex.G, reached)
 
 
-DARWIN = Formulation(lambda setup: _build(setup, False), (Electrode, Stranded, Solid), ("retardation",))
+DARWIN = Formulation(
+    lambda setup: _build(setup, False), (Electrode, Stranded, Solid), ("retardation",), ("coulomb",)
+)
 DARWIN_GAUSS = Formulation(
     lambda setup: _build(setup, True), (Electrode, Stranded, Solid), ("retardation",), takes_charge=True
 )

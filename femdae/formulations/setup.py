@@ -1,6 +1,7 @@
 """What a formulation is handed: the model on its complex, and the system under construction."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
@@ -110,6 +111,13 @@ class Setup:
     def wall(self) -> Closure:
         """Where no magnetic flux crosses: electric and insulating walls, and electrodes."""
         return self.equipotential | self.complex.closure(self.model.wall_facets("insulating"))
+
+    def begin_matrix(self, medium: Medium, space: Space) -> Future[Sparse]:
+        """Assemble for `response` on another core, while this one finds trees and windings."""
+        pool = ThreadPoolExecutor(1)
+        matrix = pool.submit(lambda: medium.matrix(space) if self.builder.ranks.size == 1 else None)
+        pool.shutdown(wait=False)
+        return matrix
 
     def response(self, medium: Medium, space: Space, w: Expr, total: str, matrix: Sparse = None) -> Expr:
         """The medium's matrix or law applied to w. Its energy or loss is added to the signal `total`."""

@@ -124,4 +124,4 @@ def _solid_fields(
     }
 
 
-T_OMEGA = Formulation(_build, (Stranded, Solid), ("displacement",), planes=())
+T_OMEGA = Formulation(_build, (Stranded, Solid), ("displacement",), gauges=("tree-cotree",), planes=())
