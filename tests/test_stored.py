@@ -1,0 +1,33 @@
+"""Files of every released format still open. They are never written again."""
+
+from pathlib import Path
+
+import pytest
+
+import femdae as fd
+
+STORED = Path(__file__).parent / "stored"
+CURRENT = 100 / (1e8 + 0.4 / 1e-9 + 0.6 / 4e-10)  # once the layers are charged
+
+
+def test_a_case_file_of_format_one_runs():
+    assert fd.read_case(STORED / "case.toml").run().signals["top.current"][-1] == pytest.approx(
+        CURRENT, rel=1e-4
+    )
+
+
+def test_results_of_format_one_open_whole():
+    result = fd.read_result(STORED / "results-1")
+    assert result.complete and len(result.time) == 11 and result.frame_times.tolist() == [0, 1]
+    assert result.signals["i(R1)"][-1] == pytest.approx(CURRENT, rel=1e-4)
+    assert result.fields(-1)["J"][:, 2] == pytest.approx(-CURRENT, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["system-1.mat", "system-1.npz", "system-1"])
+def test_an_exported_system_of_format_one_runs(name):
+    system = fd.read_system(STORED / name)
+    signals = fd.integrate(system, 1, 0.1).signals
+    assert list(system.blocks) == ["phi", "top.voltage", "v(in)", "v(a)", "i(V1)"]
+    assert (signals["top.current"][-1], signals["loss"][-1]) == pytest.approx(
+        (CURRENT, 95 * CURRENT), rel=1e-4
+    )
