@@ -25,9 +25,7 @@ axes = figure.subplot_mosaic([["energy", "field"], ["loss", "field"]], width_rat
 results, inductances = {}, {}
 for formulation, style in (("a-star", "-"), ("t-omega", "--")):
     system = fd.discretize(model, formulation, order=2)
-    result = results[formulation] = fd.integrate(
-        system, end=2e-3, step=2e-5, frames=9, output=OUTPUT / formulation
-    )
+    result = results[formulation] = fd.integrate(system, end=2e-3, step=2e-5, output=OUTPUT / formulation)
     inductances[formulation] = fd.port_matrices(model, formulation, order=2).inductance[0, 0]
 
     rows = [("inductance (H)", inductances[formulation], INDUCTANCE)]
@@ -47,5 +45,5 @@ axes["energy"].set(ylabel="magnetic energy (µJ)", title="Inductor: 1 A at 500 H
 axes["loss"].set(xlabel="time (ms)", ylabel="loss in the core (mW)")
 axes["energy"].set_ylim(top=26)
 axes["energy"].legend(loc="upper center", ncols=3)
-results["a-star"].draw(axes["field"], "B", 2, normal="y", position=0)
+results["a-star"].draw(axes["field"], "B", 6, normal="y", position=0)
 figure.savefig(OUTPUT / "inductor.png")

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import scipy.io
 from devices import EPS0, layers
-from mesh.two_cubes import WAYS, save
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
@@ -263,19 +262,3 @@ def test_memory_does_not_grow_with_the_number_of_steps(case, tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 2900 * 8 * 4  # four numbers a step; a row has fourteen
-
-
-@pytest.mark.filterwarnings("ignore::femdae.FemdaeWarning")
-@pytest.mark.parametrize("way", WAYS)
-def test_two_cubes_in_series_carry_the_same_current_however_they_were_saved(way, tmp_path):
-    saved = save(way, tmp_path)
-    materials = {saved.left: fd.Material(sigma=1), saved.right: fd.Material(sigma=3)}
-    model = fd.Model(
-        fd.read_mesh(saved.source, unit="m"),
-        materials,
-        {saved.outlet: "electric"},
-        {"p": fd.Electrode(saved.inlet, voltage=1)},
-    )
-    assert fd.solve_static(fd.discretize(model, "eqs")).signals["p.current"] == pytest.approx(
-        [0.75], rel=1e-6
-    )

@@ -10,7 +10,7 @@ from typing import Any
 
 from femdae.case.settings import TimeSettings
 from femdae.dae.sweep import Sweep
-from femdae.dae.task import Task
+from femdae.dae.task import Static, Task
 from femdae.dae.transient import Transient
 from femdae.formulations.discretize import FieldSystem, discretize_share
 from femdae.linalg.ranks import ALONE, Ranks
@@ -63,4 +63,4 @@ class Case:
             return Transient(equations, **asdict(self.time), backend=self.backend, reduction=self.reduction)
         if self.frequencies is not None:
             return Sweep(equations, self.frequencies, self.backend, self.reduction)
-        return Task(equations, self.backend)
+        return Static(equations, self.backend)

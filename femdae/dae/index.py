@@ -97,7 +97,9 @@ def analyse(equations: Equations, backend: str = "auto") -> IndexReport:
         evidence += "; linearised at the start"
     for doubt in doubts:
         warn(doubt)
-    causes = {None: (structure.singular_cause,), 2: structure.index_two_causes}.get(found.index, ())
+    causes = {None: _unused(equations) or (structure.singular_cause,), 2: structure.index_two_causes}.get(
+        found.index, ()
+    )
     counts = size, found.differential, size - found.differential, found.hidden, found.defect
     return IndexReport(found.index is not None, found.index, *counts, method, evidence, causes, doubts)
 
@@ -154,4 +156,16 @@ def _doubts(equations: Equations, index: int | None) -> tuple[str, ...]:
         f"The answer hangs on entries at rounding level: taken as exact, the matrices give {exactly}; "
         f"changed in their last digits, they give {roughly}. If they were computed in floating point, "
         "trust the latter.",
+    )
+
+
+def _unused(equations: Equations) -> tuple[str, ...]:
+    if equations.nonlinear:
+        return ()
+    pattern = abs(equations.M) + abs(equations.K)
+    empty = {"rows": pattern.sum(axis=1) == 0, "columns": pattern.sum(axis=0) == 0}
+    return tuple(
+        f"{mask.sum()} of the {name} are zero in both M and K, first number {mask.argmax() + 1} (from 1)"
+        for name, mask in empty.items()
+        if mask.any()
     )

@@ -23,13 +23,17 @@ def mixed_rows(equations: Equations, from_M: Array) -> tuple[Sparse, Sparse]:
     )
 
 
+def require_steady_state(equations: Equations) -> None:
+    if equations.structure.no_steady_state:
+        raise InputError(equations.structure.no_steady_state)
+
+
 class Steady:
     """K x = B0 u leaves open what no current can change. That keeps the value that it had at rest."""
 
     def __init__(self, equations: Equations, work: Work) -> None:
         structure = equations.structure
-        if structure.no_steady_state:
-            raise InputError(structure.no_steady_state)
+        require_steady_state(equations)
         self._equations = equations
         conserved = (
             np.zeros(equations.size, dtype=bool) if structure.conserved is None else structure.conserved

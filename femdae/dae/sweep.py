@@ -10,7 +10,7 @@ from femdae.arrays import Array
 from femdae.dae.implicit import Shifted, Work
 from femdae.dae.reduction import Krylov, Reduced
 from femdae.dae.signals import Sample, State
-from femdae.dae.steady import Steady
+from femdae.dae.steady import Steady, require_steady_state
 from femdae.dae.system import Equations
 from femdae.dae.task import LARGEST_SUBSPACE, Task
 from femdae.errors import InputError
@@ -44,6 +44,8 @@ class Sweep(Task):
                 "not. Solve in time."
             )
         self._frequencies, self.count = values.astype(float), len(values)
+        if not values.all():
+            require_steady_state(equations)
         self._u = equations.inputs.phasors()
 
     def highest_omega(self) -> float:

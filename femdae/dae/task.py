@@ -1,4 +1,4 @@
-"""What can be asked of a system. The plainest task is its steady state.
+"""What can be asked of a system.
 
 A task checks its arguments when it is made, and does its work as its samples are drawn.
 """
@@ -9,7 +9,7 @@ from typing import Any
 from femdae.dae.implicit import Work
 from femdae.dae.reduction import MOST_INPUTS, Krylov, Reduced, Trial
 from femdae.dae.signals import Sample
-from femdae.dae.steady import Steady
+from femdae.dae.steady import Steady, require_steady_state
 from femdae.dae.system import Equations
 from femdae.errors import unknown
 from femdae.linalg.direct import resolve_backend
@@ -34,8 +34,7 @@ class Task:
         self._may_reduce = reduction == "auto"
 
     def samples(self) -> Iterator[Sample]:
-        equations = self.equations
-        yield equations.signals.sample(Steady(equations, self.work)(equations.inputs(0.0)))
+        raise NotImplementedError
 
     def highest_omega(self) -> float:
         return 0.0
@@ -64,3 +63,13 @@ class Task:
         else:
             self.reduction = {"used": True, "size": len(reduced.basis), "estimate": reduced.estimate}
         return reduced
+
+
+class Static(Task):
+    def __init__(self, equations: Equations, backend: str) -> None:
+        super().__init__(equations, backend)
+        require_steady_state(equations)
+
+    def samples(self) -> Iterator[Sample]:
+        equations = self.equations
+        yield equations.signals.sample(Steady(equations, self.work)(equations.inputs(0.0)))

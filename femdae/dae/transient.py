@@ -14,7 +14,7 @@ from femdae.dae.initial import consistent_state
 from femdae.dae.leapfrog import Leapfrog
 from femdae.dae.reduction import Krylov, Reduced
 from femdae.dae.signals import Sample, State
-from femdae.dae.steady import Steady
+from femdae.dae.steady import Steady, require_steady_state
 from femdae.dae.stepping import IMPLICIT_METHODS, Timeline, fixed_steps
 from femdae.dae.system import Equations, checked_state
 from femdae.dae.task import LARGEST_SUBSPACE, Task
@@ -121,12 +121,8 @@ class Transient(Task):
             return checked_state(initial, self.equations.size, "initial")
         if initial not in ("zero", "steady"):
             raise unknown("initial state", initial, ("zero", "steady"), "time.initial")
-        if (
-            initial == "steady"
-            and self.equations.inputs(0.0).any()
-            and self.equations.structure.no_steady_state
-        ):
-            raise InputError(self.equations.structure.no_steady_state)
+        if initial == "steady" and self.equations.inputs(0.0).any():
+            require_steady_state(self.equations)
         return initial
 
     def start(self) -> State:

@@ -21,6 +21,7 @@ TABLE_ROWS = 60
 QUANTITIES = {
     "J": "energy",
     "W": "power",
+    "W/m^3": "loss density",
     "V": "voltage",
     "A": "current",
     "C": "charge",

@@ -6,7 +6,7 @@ from typing import Any
 
 from femdae.dae.sweep import Sweep
 from femdae.dae.system import DAE, checked_system
-from femdae.dae.task import Task
+from femdae.dae.task import Static
 from femdae.dae.transient import Transient
 from femdae.study.execute import execute
 from femdae.study.result import Result
@@ -61,4 +61,4 @@ def sweep(
 
 def solve_static(system: DAE, *, backend: str = "auto", output: Folder = None) -> Result:
     """The state that the system reaches from rest when its inputs stay at their values of t = 0."""
-    return execute(system, Task(checked_system(system), backend), None, output)
+    return execute(system, Static(checked_system(system), backend), None, output)

@@ -195,7 +195,8 @@ def test_dropping_the_gauge_rows_of_a_system_makes_it_singular():
     system = fd.discretize(bar("grid"), "a-phi", gauge="coulomb")
     keep = np.ones(system.size)
     keep[system.blocks["pi"].stop - 1] = 0
-    assert not fd.index(sp.diags_array(keep) @ system.M, sp.diags_array(keep) @ system.K).regular
+    report = fd.index(sp.diags_array(keep) @ system.M, sp.diags_array(keep) @ system.K)
+    assert not report.regular and f"rows are zero in both M and K, first number {system.size}" in str(report)
 
 
 def test_a_pair_of_matrices_too_large_to_decide_is_refused():

@@ -197,12 +197,18 @@ def alone():
     start = measure([sys.executable, "-m", "femdae", "--help"], len).seconds
     short, long = our_steps(), our_steps(steps=10_000)
     full, bare = (femdae("inductor/case.toml", keys, "time (s)").seconds for keys in ({}, QUIET))
-    print(
-        f"\n--help takes {start:.2f} s. Fields and plots add {full / bare - 1:.0%} to the inductor's "
-        f"{bare:.2f} s."
+    drop = "import femdae, runpy; run = femdae.integrate; "
+    drop += "femdae.integrate = lambda *arguments, output, **options: run(*arguments, **options); "
+    script = HERE.parents[1] / "examples/inductor.py"
+    example, silent = (
+        measure([sys.executable, *command], len).seconds
+        for command in ([script], ["-c", f"{drop}runpy.run_path({str(script)!r})"])
     )
+    print(f"\n--help takes {start:.2f} s.")
+    print(f"Fields and plots add {example / silent - 1:.0%} to the inductor example's {silent:.2f} s,")
+    print(f"and {full / bare - 1:.0%} to the {bare:.2f} s of its case file.")
     print(f"Peak memory is {short.megabytes:.0f} MB for 100 steps and {long.megabytes:.0f} MB for 10,000.")
-    return start < 0.3 and full < 4 / 3 * bare and long.megabytes < 1.05 * short.megabytes
+    return start < 0.3 and example < 4 / 3 * silent and long.megabytes < 1.05 * short.megabytes
 
 
 if __name__ == "__main__":

@@ -23,7 +23,8 @@ TUNED = {"ordering": "parallel_metis", "refinement": 0, "iparm23": 1}
 def gauged(mesh, space):
     """The free unknowns, less a spanning tree of the graph in which core and wall are one node each."""
     lowest = ng.HCurl(mesh, order=0, dirichlet="outer")
-    ends = np.array(lowest.CreateGradient()[0].CSR()[1]).reshape(-1, 2)
+    gradient = lowest.CreateGradient()[0]  # CSR() gives views, which die with it
+    ends = np.array(gradient.CSR()[1]).reshape(-1, 2)
     in_core = np.array(list(lowest.GetDofs(mesh.Materials("core"))), bool)
     on_wall = ~np.array(list(lowest.FreeDofs()), bool)
     held = ends[in_core | on_wall]
