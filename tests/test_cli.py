@@ -262,3 +262,19 @@ def test_memory_does_not_grow_with_the_number_of_steps(case, tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 2900 * 8 * 4  # four numbers a step; a row has fourteen
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (["ports.top.voltage=0"], "Nothing drives"),
+        (["ports.top.voltage=sin(2*pi*t)"], "Nothing drives"),
+        (["ports.top.voltage=sin(2*pi*t)", "time.end=20", "time.step=1"], "too long to follow top.voltage"),
+        (["materials.slab.eps_r=8.85e-12"], "It is relative"),
+        (["ports.top.voltage=sin(2*pi*t)", "time.end=2", "time.step=0.1"], ""),
+    ],
+)
+def test_a_likely_slip_is_warned_of(case, capsys, changes, words):
+    assert main(["run", case, *(f"--set={change}" for change in changes)]) == 0
+    shown = capsys.readouterr().err
+    assert words in shown and bool(words) == bool(shown)

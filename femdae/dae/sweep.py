@@ -12,7 +12,7 @@ from femdae.dae.reduction import Krylov, Reduced
 from femdae.dae.signals import Sample, State
 from femdae.dae.steady import Steady, require_steady_state
 from femdae.dae.system import Equations
-from femdae.dae.task import LARGEST_SUBSPACE, Task
+from femdae.dae.task import LARGEST_SUBSPACE, UNDRIVEN, Task
 from femdae.errors import InputError
 
 
@@ -50,6 +50,9 @@ class Sweep(Task):
 
     def highest_omega(self) -> float:
         return float(2 * np.pi * self._frequencies.max())
+
+    def doubts(self) -> list[str]:
+        return [] if self._u.any() else [UNDRIVEN]
 
     def samples(self) -> Iterator[Sample]:
         equations = self.equations

@@ -16,6 +16,10 @@ from femdae.linalg.direct import resolve_backend
 
 _FEWEST_UNKNOWNS = 500  # below this, a reduced step is hardly cheaper than a plain one
 LARGEST_SUBSPACE = 140
+UNDRIVEN = (
+    "Nothing drives this run, so its results are zero. Give a port a voltage or a current. A static run "
+    "takes the sources at t = 0, and a netlist's AC amplitude counts only under [frequency]."
+)
 
 
 class Task:
@@ -38,6 +42,10 @@ class Task:
 
     def highest_omega(self) -> float:
         return 0.0
+
+    def doubts(self) -> list[str]:
+        """Signs that the inputs are not what was meant."""
+        return [] if self.equations.inputs(0.0).any() else [UNDRIVEN]
 
     def _worth_reducing(self, solves: float) -> int:
         """The largest subspace to try, given the solves of the plain way; 0 if reduction cannot pay."""

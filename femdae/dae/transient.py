@@ -1,12 +1,14 @@
 """A system's course in time."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from femdae import limits
+from femdae.arrays import Array
 from femdae.dae.adaptive import adaptive_steps
 from femdae.dae.implicit import Pencil, Shifted, Work
 from femdae.dae.index import working_index
@@ -17,7 +19,7 @@ from femdae.dae.signals import Sample, State
 from femdae.dae.steady import Steady, require_steady_state
 from femdae.dae.stepping import IMPLICIT_METHODS, Timeline, fixed_steps
 from femdae.dae.system import Equations, checked_state
-from femdae.dae.task import LARGEST_SUBSPACE, Task
+from femdae.dae.task import LARGEST_SUBSPACE, UNDRIVEN, Task
 from femdae.errors import InputError, unknown
 
 METHODS = (*IMPLICIT_METHODS, "leapfrog")
@@ -55,22 +57,40 @@ class Transient(Task):
         self._index = working_index(equations, self.work.backend)
         _check_index(method, self._index)
 
-    def highest_omega(self) -> float:
-        """The steepest slope of an input between output times, over its amplitude."""
+    @cached_property
+    def _glimpses(self) -> Array:
+        """The inputs at the start, the golden section and the end of steps all over the run."""
         inputs, timeline = self.equations.inputs, self._timeline
         if inputs.size > 100:
-            return 0.0
+            return np.zeros((3, 1, 0))
         last = timeline.end - timeline.step
         starts = np.append(np.linspace(0, last, 500), timeline.corners[:500] - timeline.step / 2).clip(
             0, last
         )
-        before, after = (np.array([inputs(t) for t in times]) for times in (starts, starts + timeline.step))
+        return np.array([[inputs(t) for t in starts + part * timeline.step] for part in (0, 0.382, 1)])
+
+    def highest_omega(self) -> float:
+        """The steepest slope of an input between output times, over its amplitude."""
+        before, _, after = self._glimpses
         changes = np.abs(after - before).max(axis=0)
-        if isinstance(self._initial, str) and self._initial == "zero":
-            changes = np.maximum(changes, np.abs(before[0] - inputs.at_rest()))
-        return float(
-            (changes / (np.abs([before, after]).max(axis=(0, 1)) + 1e-300)).max(initial=0) / timeline.step
+        if isinstance(self._initial, str) and self._initial == "zero" and changes.size:
+            changes = np.maximum(changes, np.abs(before[0] - self.equations.inputs.at_rest()))
+        amplitudes = np.abs(self._glimpses).max(axis=(0, 1)) + 1e-300
+        return float((changes / amplitudes).max(initial=0) / self._timeline.step)
+
+    def doubts(self) -> list[str]:
+        before, inside, after = self._glimpses
+        if not self._glimpses.any():
+            return [UNDRIVEN] * (isinstance(self._initial, str) and self.equations.inputs.size <= 100)
+        missed = np.abs(0.618 * before + 0.382 * after - inside) > 0.25 * np.abs(self._glimpses).max(
+            axis=(0, 1)
         )
+        return [
+            f"time.step is too long to follow {name}, so the results miss its shape. Shorten it, or give a "
+            "tolerance."
+            for name, share in zip(self.equations.inputs.names, missed[:500].mean(axis=0), strict=True)
+            if share > 0.3 and self._tolerance is None
+        ]
 
     def samples(self) -> Iterator[Sample]:
         equations, timeline = self.equations, self._timeline

@@ -72,8 +72,15 @@ def stranded_coils(setup: Setup) -> dict[str, StrandedCoil]:
             if coil.resistance is None:
                 resistance += density @ (sigma.inverse().only(cells).matrix(space) @ density)
         resistance = resistance if coil.resistance is None else coil.resistance
+        _report_loss(setup, name, current, resistance)
         coils[name] = StrandedCoil(current, X, float(resistance), tuple(parts))
     return coils
+
+
+def _report_loss(setup: Setup, name: str, value: Expr, factor: float) -> None:
+    """Of a port's own resistor."""
+    if factor:
+        setup.builder.add_to_sum(f"{name}.loss", "W", value, sp.csr_array([[float(factor)]]))
 
 
 def solid_pieces(setup: Setup, name: str) -> list[SolidPiece]:
@@ -178,7 +185,9 @@ class Currents:
         if setup.drives.kind(name) == "voltage":
             current = conductance * (setup.drives.given(name, "voltage") - voltage)
             setup.drives.respond(name, current, "resistive")
+            _report_loss(setup, name, current, 1 / conductance)
         else:
             current = setup.drives.given(name, "current") - conductance * voltage
             setup.drives.respond(name, voltage, "capacitive")
+            _report_loss(setup, name, voltage, conductance)
         self.other += line @ current

@@ -1,6 +1,6 @@
 """From a model and the name of a formulation to its system."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -102,29 +102,37 @@ def checked_formulation(name: str, gauge: str | None) -> tuple[Formulation, str 
 
 
 def _check_support(model: Model, name: str, has_charge: bool) -> None:
-    def require(where: str, what: str, supports: Callable[[Formulation], bool]) -> None:
-        if not supports(FORMULATIONS[name]):
-            able = ", ".join(
-                repr(other) for other, formulation in FORMULATIONS.items() if supports(formulation)
-            )
-            raise InputError(f"{where}: {name!r} does not support {what}. These do: {able}.")
+    needs = {
+        other: list(_unmet(model, formulation, has_charge)) for other, formulation in FORMULATIONS.items()
+    }
+    for where, what in needs[name]:
+        able = ", ".join(repr(other) for other, unmet in needs.items() if not unmet)
+        cure = (
+            f"These suit the model: {able}." if able else "No formulation supports all that the model holds."
+        )
+        raise InputError(f"{where}: {name!r} does not support {what}. {cure}")
 
+
+def _unmet(model: Model, formulation: Formulation, has_charge: bool) -> Iterator[tuple[str, str]]:
+    """The key and the feature, for each that the model has and the formulation lacks."""
     for label, port in model.ports.items():
-        kind = next(kind for kind, cls in PORT_TYPES.items() if isinstance(port, cls))
-        require(f"ports.{label}", f"a port of type {kind!r}", lambda f: isinstance(port, f.ports))  # noqa: B023
-        if model.mesh.dim == 2 and isinstance(port, Coil):
-            require(f"ports.{label}", "coils in 2D", lambda f: "across" in f.planes)
+        if not isinstance(port, formulation.ports):
+            kind = next(kind for kind, cls in PORT_TYPES.items() if isinstance(port, cls))
+            yield f"ports.{label}", f"a port of type {kind!r}"
+        if model.mesh.dim == 2 and isinstance(port, Coil) and "across" not in formulation.planes:
+            yield f"ports.{label}", "coils in 2D"
     for label, material in model.materials.items():
         for key in nonlinear_keys(material):
-            require(f"materials.{label}", f"a nonlinear {key}", lambda f: key in f.nonlinear)  # noqa: B023
-        if any(material.remanence or ()):
-            require(f"materials.{label}", "remanence", lambda f: f.magnets)
-    if len(model.wall_facets("insulating")):
-        require("boundaries", "insulating walls", lambda f: f.insulating_walls)
-    if model.mesh.dim == 2:
-        require("mesh", "2D meshes", lambda f: bool(f.planes))
-    if has_charge:
-        require("charge", "given charges", lambda f: f.takes_charge)
+            if key not in formulation.nonlinear:
+                yield f"materials.{label}", f"a nonlinear {key}"
+        if any(material.remanence or ()) and not formulation.magnets:
+            yield f"materials.{label}", "remanence"
+    if len(model.wall_facets("insulating")) and not formulation.insulating_walls:
+        yield "boundaries", "insulating walls"
+    if model.mesh.dim == 2 and not formulation.planes:
+        yield "mesh", "2D meshes"
+    if has_charge and not formulation.takes_charge:
+        yield "charge", "given charges"
 
 
 def _complex(model: Model, formulation: str, order: int) -> Complex:

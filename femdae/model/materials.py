@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from femdae.arrays import Array
-from femdae.errors import InputError
+from femdae.errors import InputError, warn
 from femdae.model import checks
 from femdae.model.constants import EPS0, MU0
 from femdae.model.formula import Formula
@@ -47,6 +47,9 @@ class Material:
         mu_r, permeability = _tensor(self.mu_r, "mu_r")
         checks.settle(self, eps_r=eps_r, permittivity=permittivity, sigma=sigma, conductivity=conductivity)
         checks.settle(self, mu_r=mu_r, reluctivity=_read_only(np.linalg.inv(permeability) / MU0))
+        for key, value in (("eps_r", eps_r), ("mu_r", mu_r)):
+            if isinstance(value, float) and value < 1e-2:
+                warn(f"{key} = {value:g} is far below 1. It is relative: that of a vacuum is 1.")
         if self.remanence is not None:
             checks.settle(self, remanence=checks.vector(self.remanence, "remanence"))
         if self.bh is None:

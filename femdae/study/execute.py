@@ -13,7 +13,7 @@ from femdae import limits
 from femdae.dae.signals import Sample, State
 from femdae.dae.system import DAE
 from femdae.dae.task import Task
-from femdae.errors import InputError, SolverError
+from femdae.errors import InputError, SolverError, warn
 from femdae.formulations.discretize import FieldSystem
 from femdae.formulations.validity import warn_outside_range
 from femdae.output.folder import ResultWriter
@@ -39,6 +39,8 @@ def execute(
     columns, notes = _columns(system, task), _record(system, task, record or {})
     if isinstance(system, FieldSystem) and not task.equations.ranks.rank:
         warn_outside_range(system, task.highest_omega())
+        for doubt in task.doubts():
+            warn(doubt)
     rows = task.count if keep else 1
     axis, values = (
         np.zeros(rows),

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from femdae.case.read import TimeSettings, parse_override, read_case
+from femdae.case.read import parse_override, read_case
+from femdae.case.settings import TimeSettings
 from femdae.errors import InputError
 
 CASE = """

@@ -272,8 +272,7 @@ def test_voltage_and_current_drive_agree_and_the_energy_balances(formulation, ma
         fd.discretize(inductor(port=make(voltage="sin(2e4*t)**2")), formulation), 2e-4, 1e-6, method="bdf2"
     )
     voltage, current = (by_voltage.signals[f"coil.{name}"] for name in ("voltage", "current"))
-    resistance = getattr(make(), "resistance", 0)
-    assert energy_defect(by_voltage, voltage * current, resistance * current**2) < 2e-3
+    assert energy_defect(by_voltage, voltage * current, by_voltage.signals.get("coil.loss", 0)) < 2e-3
     signals = fd.integrate(
         fd.discretize(inductor(port=make(voltage="sin(2e4*t)**2")), formulation), 2e-4, 1e-5
     ).signals

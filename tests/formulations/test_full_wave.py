@@ -87,7 +87,7 @@ def test_the_power_of_a_lumped_port_is_lost_or_stored(kind, formulation):
     model = cavity(kind, material=fd.Material(sigma=1e-3), voltage=PULSE, resistance=50)
     result = fd.integrate(fd.discretize(model, formulation), 2e-8, 2e-11, method="trapezoidal")
     voltage, current = result.signals["feed.voltage"], result.signals["feed.current"]
-    assert energy_defect(result, voltage * current, 50 * current**2) < 2e-3
+    assert energy_defect(result, voltage * current, result.signals["feed.loss"]) < 2e-3
 
 
 def test_fields_and_potentials_describe_the_same_waves():
@@ -274,3 +274,19 @@ def test_floating_copper_in_a_field_is_solved_at_dc_and_at_one_hertz(formulation
     signals = fd.sweep(fd.discretize(model, formulation, gauge=gauge), [0, 1]).signals
     assert signals["pad.charge"] == pytest.approx(expected["pad.charge"][0], rel=1e-8, abs=0)
     assert signals["pad.current"][1] == pytest.approx(2j * np.pi * expected["pad.charge"][0], rel=1e-8, abs=0)
+
+
+def test_the_threaded_kernel_takes_the_steps_that_the_matrices_do():
+    system = fd.discretize(cavity("grid", 102, material=fd.Material(eps_r=[1, 2, 3]), resistance=50), "e-h")
+    equations = system._equations
+    plain = fd.DAE._of(replace(equations, structure=replace(equations.structure, kernel=None)))
+    start = np.random.default_rng(0).normal(size=system.size)
+    ours, theirs = (fd.integrate(s, 2e-10, 1e-11, method="leapfrog", initial=start) for s in (system, plain))
+    assert deviation(ours.states, theirs.states) < 1e-12
+    assert (
+        max(
+            deviation(ours.signals[name], theirs.signals[name])
+            for name in ("electric_energy", "magnetic_energy", "p.B_x")
+        )
+        < 1e-12
+    )

@@ -62,7 +62,7 @@ def main(path, order, task, *values):
         a, r = source.CreateVector(), source.CreateVector()
         if task == "frequencies":
             s = ng.ParameterC(0j)
-            form = ng.BilinearForm(stiffness + s * mass, symmetric=True)
+            form = ng.BilinearForm(stiffness + s * SIGMA * u * v * ng.dx("core"), symmetric=True)
             for frequency in map(float, values):
                 s.Set(2j * np.pi * frequency)
                 a.data = form.Assemble().mat.Inverse(free, inverse="pardiso", flags=Flags(TUNED)) * source
