@@ -1,5 +1,6 @@
 """What simplex meshes and tensor grids have in common."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femdae.arrays import Array
+from femdae.arrays import Array, components
 from femdae.errors import InputError, unknown
 from femdae.mesh.topology import Topology
 
@@ -85,8 +86,27 @@ class Domain(ABC):
         return _members(self.regions, names, "region", where)
 
     def surface(self, names: GroupNames, where: str = "") -> Array:
-        """The facets of one or more surfaces, each given by name or number."""
-        return _members(self.surfaces, names, "surface", where)
+        """The facets of one or more surfaces, each given by name or number, or as a piece: "name[1]"."""
+        surfaces = dict(self.surfaces)
+        for name in map(str, [names] if isinstance(names, str | int) else names):
+            whole = re.fullmatch(r"(.+)\[\d+\]", name)
+            if whole and name not in surfaces and (group := find_group(self.surfaces, whole[1])):
+                for k, facets in enumerate(self._pieces(group.members), 1):
+                    surfaces[f"{whole[1]}[{k}]"] = Group(f"{whole[1]}[{k}]", None, facets)
+        return _members(surfaces, names, "surface", where)
+
+    def _pieces(self, facets: Array) -> list[Array]:
+        """The parts that share no node, from the least extent to the largest, and then by position."""
+        nodes, points = self.topology.facets[facets], self.node_points()
+        pairs = np.column_stack([nodes[:, 0].repeat(nodes.shape[1]), nodes.ravel()])
+        labels = components(len(points), pairs)[nodes[:, 0]]
+        grain = 1e-6 * np.ptp(points, axis=0).max()
+
+        def rank(label: int) -> tuple[float, ...]:
+            own = points[nodes[labels == label].ravel()]
+            return tuple(np.rint(np.array([np.ptp(own, axis=0).sum(), *own.min(axis=0)]) / grain))
+
+        return [facets[labels == label] for label in sorted(np.unique(labels), key=rank)]
 
     def place(self, nodes: ArrayLike) -> str:
         """The centre of these nodes in the mesh's unit, for messages."""

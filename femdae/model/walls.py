@@ -85,7 +85,7 @@ def _named_groups(
     surfaces, volumes = {}, {}
     for name, kind in boundaries.items():
         where = f"boundaries.{name}"
-        if find_group(mesh.surfaces, name):
+        if find_group(mesh.surfaces, name) or find_group(mesh.surfaces, name.rpartition("[")[0]):
             facets = surfaces[name] = _off_axis(mesh, name, where, axis)
             inside = facets[mesh.topology.cells_per_facet[facets] > 1]
             if len(inside) and kind != "electric":

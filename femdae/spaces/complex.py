@@ -50,7 +50,7 @@ class Complex:
         self.faces = self._space(
             ("face",) + second * ("face", "face"), 1, partial(shape.face, order=order), self._contravariant
         )
-        self.edge_components, self.face_components = self._in_plane, self._across
+        self.face_components = self._across
 
     @cached_property
     def G(self) -> Sparse:
@@ -117,7 +117,7 @@ class TransverseComplex(Complex):
 
         self.edges = self._space(nodes.entities, nodes.degree, nodes.basis, self._value)
         self.faces = self._space(nodes.entities, nodes.degree, with_gradient, self._curl)
-        self.edge_components, self.face_components = self._across, self._in_plane
+        self.face_components = self._in_plane
         self.G = sp.csr_array((nodes.size, 0), dtype=np.int64)
         self.C = self.tied = sp.eye_array(nodes.size, dtype=np.int64, format="csr")
         self.S = sp.csr_array((0, nodes.size), dtype=np.int64)

@@ -213,3 +213,13 @@ def test_the_cable_termination_meets_its_converged_values(sigma, row, expected):
         signals[name][row] for name in ("electric_energy", "core.current", "core.charge", "surface.potential")
     ]
     assert found == pytest.approx(expected, rel=5e-3, abs=0)
+
+
+def test_two_conductors_in_one_surface_are_named_as_its_pieces():
+    both = {"plates": [[[0, 0, 0], [2, 1, 0]], [[0, 0, 1], [2, 1, 1]]]}
+    mesh = box("tetrahedra", [[0, 1, 2], [0, 1], [0, 0.5, 1]], surfaces=both)
+    ports = {"upper": fd.Electrode("plates[2]", voltage=3)}
+    model = fd.Model(mesh, {"domain": AIR}, {"plates[1]": "electric"}, ports, {"p": [1, 0.5, 0.75]})
+    assert fd.solve_static(fd.discretize(model, "eqs")).signals["p.potential"] == pytest.approx([2.25])
+    with pytest.raises(fd.InputError, match=r"'plates\[3\]'.*plates\[1\], plates\[2\]"):
+        mesh.surface("plates[3]")

@@ -124,3 +124,16 @@ def test_the_line_integral_of_a_gradient_is_the_difference_at_its_ends(seed, spa
         complex.nodes.evaluation(*where) @ phi for where in zip(*complex.mesh.locate(ends), strict=True)
     )
     assert line_integrals(complex, ends) @ (complex.G @ phi) == pytest.approx((end - start)[0], abs=1e-7)
+
+
+@pytest.mark.parametrize("kind", ["grid", "tetrahedra"])
+def test_the_dual_material_matrices_weigh_a_uniform_field_by_the_inverse_tensors(kind):
+    mesh = box(kind, AXES)
+    complex = fd.DeRham(fd.Model(mesh, {"domain": fd.Material(mu_r=TENSOR, sigma=TENSOR)}))
+    field, ends = np.array([1.0, -2, 0.5]), mesh.node_points()[mesh.topology.edges]
+    on_edges, on_faces = (
+        (ends[:, 1] - ends[:, 0]) @ field,
+        complex.C @ np.cross(ends[:, 0], ends[:, 1]) @ field / 2,
+    )
+    assert on_edges @ complex.M_mu @ on_edges / MU0 == pytest.approx(0.96 * field @ TENSOR @ field)
+    assert on_faces @ complex.M_rho @ on_faces == pytest.approx(0.96 * field @ np.linalg.solve(TENSOR, field))
