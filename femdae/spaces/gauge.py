@@ -159,11 +159,10 @@ def _wall_potentials(
     patch = components(count, edges[wall.edge & conductor.edge])
     first = np.unique(patch, return_index=True)[1][patch]
     floats = ~mask_of(count, patch[grounded.node])[patch]
-    fills_its_wall = ~mask_of(
-        count, piece[wall.node & (first != np.unique(piece, return_index=True)[1][piece])]
-    )[piece]
     is_first = first == np.arange(count)
-    is_loose &= ~(is_first & floats & fills_its_wall)
+    # A wall that is conductor all over has nothing else to measure from.
+    anchored = mask_of(count, piece[~is_loose])
+    is_loose[np.unique(piece, return_index=True)[1][~anchored[: piece.max() + 1]]] = False
     loose = np.flatnonzero(is_loose)
     parents = np.where(floats & ~is_first & is_loose[first], first, -1)[loose]
     column = np.cumsum(is_loose) - 1

@@ -41,7 +41,7 @@ CONTACTS = {"problem.formulation": "a-star", "time.step": 0.01, "time.end": 0.02
 def case_file(folder, name, *changes):
     """The benchmark at first order, with these replacements in its text."""
     path = copy_benchmark(name, folder / name)
-    text = path.read_text()
+    text = path.read_text() + "\n[probes]\ncentre = [0, 0, 0]\n" * (name == "inductor")
     for old, new in (("order = 2", "order = 1"), *changes):
         assert old in text
         text = text.replace(old, new)
@@ -109,7 +109,7 @@ def test_an_unconverged_solve_is_an_error(tmp_path, monkeypatch):
 
 def test_a_conductor_lost_in_rounding_is_an_error(tmp_path):
     keys = SHORT | {"materials.core.sigma": 1e-9, "solver.backend": "petsc"}
-    with pytest.raises(fd.SolverError, match="rounding"), pytest.warns(fd.FemdaeWarning):
+    with pytest.raises(fd.InputError, match="rounding"), pytest.warns(fd.FemdaeWarning):
         fd.read_case(case_file(tmp_path, "inductor"), keys).run()
 
 
@@ -136,7 +136,9 @@ def test_without_petsc4py_the_error_points_to_the_recipe(monkeypatch):
     ],
 )
 def test_several_ranks_give_the_serial_signals_and_fields(tmp_path, name, changes, ranks):
-    path = case_file(tmp_path, name, *changes, ("[probes]", "[output]\nframes = 1\nplots = false\n[probes]"))
+    path = case_file(
+        tmp_path, name, *changes, ("[materials]", "[output]\nframes = 1\nplots = false\n[materials]")
+    )
     done = mpiexec("run", path, "-o", tmp_path / "several", ranks=ranks)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Results are in") == 1
