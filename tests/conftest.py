@@ -17,8 +17,10 @@ settings.load_profile("seeded")
 
 
 @cache
-def gmsh_loads():
-    return not subprocess.run([sys.executable, "-c", "import gmsh"], capture_output=True).returncode
+def gmsh_trouble():
+    """The last line of the error that importing it gives, if any."""
+    done = subprocess.run([sys.executable, "-c", "import gmsh"], capture_output=True, text=True)
+    return done.stderr.splitlines()[-1] if done.returncode else ""
 
 
 @pytest.hookimpl(wrapper=True)
@@ -33,6 +35,7 @@ def pytest_runtest_makereport():
 
 def skipped_without_gmsh(report):
     """Gmsh's wheel installs, but does not load, on a machine without graphics libraries. CI has them."""
-    if report.failed and "gmsh" in (report.longreprtext + report.capstderr).lower() and not gmsh_loads():
+    text = (report.longreprtext + report.capstderr).lower() if report.failed and gmsh_trouble() else ""
+    if text and ("gmsh" in text or gmsh_trouble().lower() in text):
         report.outcome, report.longrepr = "skipped", (report.nodeid, 0, "Gmsh does not load; see the README")
     return report
